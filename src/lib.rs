@@ -1,0 +1,1 @@
+//! Two-choice hash tables.
