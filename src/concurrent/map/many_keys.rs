@@ -1,0 +1,146 @@
+//! The map's calls on several keys, or on all of them.
+
+use std::hash::{BuildHasher, Hash};
+
+use super::ConcurrentMap;
+use crate::Equivalent;
+
+impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
+    /// Looks up each of `keys` in order, and calls `f` with its index and its
+    /// value.
+    ///
+    /// Later keys are prefetched while earlier ones are read, which pays once
+    /// the map has outgrown the cache. Each lookup is a separate
+    /// [`get`](Self::get) that holds its entry until `f` returns: the batch is
+    /// not a snapshot.
+    ///
+    /// # Panics
+    ///
+    /// If this thread holds a write guard on one of `keys`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::ConcurrentMap;
+    /// let map = ConcurrentMap::<_, _>::from_iter([(1, 'a'), (3, 'c')]);
+    /// let mut found = [None; 3];
+    /// map.get_batch(&[1, 2, 3], |index, value| found[index] = value.copied());
+    /// assert_eq!(found, [Some('a'), None, Some('c')]);
+    /// ```
+    pub fn get_batch<Q>(&self, keys: &[Q], f: impl FnMut(usize, Option<&V>))
+    where
+        Q: Hash + Equivalent<K>,
+    {
+        self.table
+            .read_batch(keys, |key| self.hash(key), Q::equivalent, f);
+    }
+
+    /// Calls `f` on the values of all of `keys` at once, as one atomic update.
+    /// If any key is absent, it returns `None` and changes nothing.
+    ///
+    /// Calls to this method cannot deadlock with each other, in whatever order
+    /// they name their keys. Guards that the caller already holds, or that `f`
+    /// takes, are outside that promise.
+    ///
+    /// # Panics
+    ///
+    /// If two of `keys` name the same entry, or this thread holds a guard on one
+    /// of them.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::ConcurrentMap;
+    /// let accounts = ConcurrentMap::<_, _>::from_iter([("ann", 10), ("bob", 0)]);
+    /// let left = accounts.update_many(["ann", "bob"], |[from, to]| {
+    ///     *from -= 3;
+    ///     *to += 3;
+    ///     *from
+    /// });
+    /// assert_eq!(left, Some(7));
+    /// assert_eq!(accounts.update_many(["ann", "eve"], |_| ()), None);
+    /// ```
+    pub fn update_many<Q, R, const N: usize>(
+        &self,
+        keys: [&Q; N],
+        f: impl FnOnce([&mut V; N]) -> R,
+    ) -> Option<R>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        let hashes = keys.map(|key| self.hash(key));
+        let mut held = self
+            .table
+            .write_many(hashes, |index, k| keys[index].equivalent(k))?;
+        Some(f(held.each_mut().map(|entry| entry.pair_mut().1)))
+    }
+}
+
+impl<K, V, S> ConcurrentMap<K, V, S> {
+    /// Removes the entries for which `f` returns `false`. It visits them as
+    /// [`iter_mut`](Self::iter_mut) does, holding one at a time.
+    ///
+    /// # Panics
+    ///
+    /// If this thread holds a guard on an entry of the map.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::ConcurrentMap;
+    /// let map = ConcurrentMap::<_, _>::from_iter([("a", 1), ("b", 2), ("c", 3)]);
+    /// map.retain(|_, n| *n % 2 == 1);
+    /// assert_eq!(map.len(), 2);
+    /// ```
+    pub fn retain(&self, mut f: impl FnMut(&K, &mut V) -> bool) {
+        let mut walk = self.table.walk();
+        while let Some(mut held) = walk.next_exclusive() {
+            let (key, value) = held.pair_mut();
+            if !f(key, value) {
+                held.remove();
+            }
+        }
+    }
+
+    /// Removes every entry, one at a time, and keeps the memory. Entries that
+    /// other threads insert meanwhile may stay.
+    ///
+    /// # Panics
+    ///
+    /// If this thread holds a guard on an entry of the map.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::ConcurrentMap;
+    /// let map = ConcurrentMap::<_, _>::from_iter([("a", 1), ("b", 2)]);
+    /// map.clear();
+    /// assert!(map.is_empty());
+    /// ```
+    pub fn clear(&self) {
+        self.retain(|_, _| false);
+    }
+
+    /// Replaces each value with what `f` makes of it. It visits the entries as
+    /// [`iter_mut`](Self::iter_mut) does, holding one at a time. If `f` panics,
+    /// it has consumed a value and that entry is removed.
+    ///
+    /// # Panics
+    ///
+    /// If this thread holds a guard on an entry of the map.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::ConcurrentMap;
+    /// let map = ConcurrentMap::<_, _>::from_iter([("a", 1), ("b", 2)]);
+    /// map.alter_all(|_, n| n * 10);
+    /// assert_eq!(*map.get("b").unwrap(), 20);
+    /// ```
+    pub fn alter_all(&self, mut f: impl FnMut(&K, V) -> V) {
+        let mut walk = self.table.walk();
+        while let Some(held) = walk.next_exclusive() {
+            held.replace_with(&mut f);
+        }
+    }
+}
