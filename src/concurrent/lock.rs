@@ -1,0 +1,312 @@
+//! The lock of a segment: writers take it, and readers only look at it.
+//!
+//! # The handshake
+//!
+//! A reader writes "searching" to its own cell and then reads the lock. A writer
+//! sets the lock and then reads the cells. All four accesses are `SeqCst`, so one
+//! of the two sees the other: the reader backs off, or the writer waits.
+//!
+//! # Marks
+//!
+//! A writer reads only the cells of threads that have marked the lock, so its
+//! work follows the readers of this segment and not the threads alive. A reader
+//! marks once; every 16th writer wipes the marks of idle threads.
+//!
+//! # Quiet segments
+//!
+//! The reader's `SeqCst` write stalls the processor for longer than the lookup
+//! takes. After some thousands of reads with no write, a segment turns quiet: its
+//! readers use a plain store, and the next writer pays for a [heavy
+//! barrier](barrier) in their stead and turns the mode off.
+
+use std::ops::ControlFlow;
+
+use super::barrier;
+use super::hold::{self, Hold, Kind, Token, WAITED};
+use super::readers::{self, Marks, Record, ThreadId};
+use super::sync::{self, Acquire, AtomicU32, AtomicU64, Relaxed, Release, SeqCst};
+use crate::raw::sizing::LEN_BITS;
+
+const LOCKED: u64 = 1 << 1;
+const QUIET: u64 = 1 << 2;
+/// The segment may have claims, iterators or entries to settle.
+const EXTRAS: u64 = 1 << 3;
+/// Sampled reads since the last write. They cost about as much as the barrier.
+const CALM: u64 = 0xF << 4;
+const ONE_CALM: u64 = 1 << 4;
+/// Writes since the marks were wiped.
+const AGE: u64 = 0xF << 8;
+const ONE_AGE: u64 = 1 << 8;
+
+/// All the locks of one map.
+pub(super) trait Locks {
+    fn any(&self, test: &dyn Fn(&Lock) -> bool) -> bool;
+}
+
+/// A segment's length and depth, which can be read together without the lock.
+#[derive(Clone, Copy)]
+pub(super) struct Summary(u32);
+
+impl Summary {
+    #[inline(always)]
+    pub(super) fn new(len: usize, depth: u8) -> Self {
+        Self(len as u32 | u32::from(depth) << LEN_BITS)
+    }
+
+    pub(super) fn len(self) -> usize {
+        (self.0 & ((1 << LEN_BITS) - 1)) as usize
+    }
+
+    pub(super) fn depth(self) -> u8 {
+        (self.0 >> LEN_BITS) as u8
+    }
+}
+
+pub(super) struct Lock {
+    state: AtomicU64,
+    /// The thread that has it locked, or 0. Only that thread ever acts on it.
+    holder: AtomicU32,
+    summary: AtomicU32,
+}
+
+/// The state of a lock as one reader or writer found it, or will leave it.
+#[derive(Clone, Copy)]
+pub(super) struct State(u64);
+
+impl State {
+    pub(super) const NEW: Self = Self(0);
+
+    #[inline(always)]
+    pub(super) fn has_extras(self) -> bool {
+        self.0 & EXTRAS != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn set_extras(&mut self) {
+        self.0 |= EXTRAS;
+    }
+
+    pub(super) fn clear_extras(&mut self) {
+        self.0 &= !EXTRAS;
+    }
+
+    #[inline(always)]
+    pub(super) fn marks(self) -> Marks {
+        Marks(self.0 & Marks::ALL.0)
+    }
+}
+
+impl Lock {
+    pub(super) fn new(state: State, summary: Summary) -> Self {
+        Self {
+            state: AtomicU64::new(state.0),
+            holder: AtomicU32::new(0),
+            summary: AtomicU32::new(summary.0),
+        }
+    }
+
+    pub(super) fn summary(&self) -> Summary {
+        // Acquire: a new depth comes with the directory entries of the split.
+        Summary(self.summary.load(Acquire))
+    }
+
+    /// For the owner of the whole map, whom nothing can race.
+    pub(super) fn state(&self) -> State {
+        State(self.state.load(Relaxed))
+    }
+
+    #[inline(always)]
+    fn searching(&self) -> Token {
+        Token::new(std::ptr::from_ref(self).addr(), Kind::Pending)
+    }
+
+    /// Announces a search in `cell`, a free cell of this thread's `record`. On
+    /// success no writer runs until the cell changes; on failure it is free again.
+    #[inline(always)]
+    pub(super) fn try_enter(&self, record: &Record, cell: &Hold) -> Option<State> {
+        let mut needed = record.mark.0;
+        // Relaxed: only a guess at the mode, which the read below checks.
+        if self.state.load(Relaxed) & QUIET != 0 {
+            needed |= QUIET;
+            cell.fill(self.searching());
+            barrier::light();
+        } else {
+            if record.sample_read() {
+                self.count_calm();
+            }
+            cell.fill_and_fence(self.searching());
+        }
+        // SeqCst: the reader's read in the handshake. It also acquires the last
+        // writer's changes.
+        let state = self.state.load(SeqCst);
+        if state & (needed | LOCKED) == needed {
+            return Some(State(state));
+        }
+        cell.change(Token::FREE);
+        None
+    }
+
+    /// As [`try_enter`](Self::try_enter), but waits for writers and leaves a mark.
+    pub(super) fn enter(&self, record: &Record, cell: &Hold, map: &dyn Locks) -> State {
+        loop {
+            // Relaxed: only a guess at what stands in the way.
+            let state = self.state.load(Relaxed);
+            if state & LOCKED != 0 {
+                self.wait_for_unlock(map);
+            } else if state & record.mark.0 == 0 {
+                // Marks change only while unlocked, so the next writer has them
+                // all. Release: that writer goes on to read the record.
+                let _ = self
+                    .state
+                    .compare_exchange(state, state | record.mark.0, Release, Relaxed);
+            } else if let Some(state) = self.try_enter(record, cell) {
+                return state;
+            }
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn count_calm(&self) {
+        if barrier::is_available() {
+            // Relaxed: the count guards no data, and the writer that clears
+            // `QUIET` learns of it from the word that it locks.
+            let state = self.state.load(Relaxed);
+            let calmer = if state & CALM == CALM {
+                state | QUIET
+            } else {
+                state + ONE_CALM
+            };
+            if state & LOCKED == 0 {
+                let _ = self.state.compare_exchange(state, calmer, Relaxed, Relaxed);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn try_lock(&self) -> bool {
+        // SeqCst: the writer's write in the handshake. It also acquires the last
+        // writer's changes.
+        self.state.fetch_or(LOCKED, SeqCst) & LOCKED == 0
+    }
+
+    /// Takes the lock and waits for every search of the segment to end.
+    ///
+    /// Returns the state to pass to [`unlock`](Self::unlock), and the classes of
+    /// thread that may hold read guards on the segment.
+    #[inline(always)]
+    pub(super) fn lock(&self, map: &dyn Locks) -> (State, Marks) {
+        if !self.try_lock() {
+            self.lock_contended(map);
+        }
+        sync::order_write_then_read();
+        // Relaxed, both: the lock orders them.
+        self.holder.store(ThreadId::current().0.get(), Relaxed);
+        let state = self.state.load(Relaxed) & !(LOCKED | WAITED);
+        match state & !(EXTRAS | AGE) {
+            0 => (State(state), Marks::NONE),
+            _ => self.exclude_readers(state, map),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn lock_contended(&self, map: &dyn Locks) {
+        loop {
+            self.wait_for_unlock(map);
+            if self.try_lock() {
+                return;
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn exclude_readers(&self, state: u64, map: &dyn Locks) -> (State, Marks) {
+        if state & QUIET != 0 && !barrier::heavy() {
+            self.unlock(State(state), self.summary());
+            panic!("twochoice: the membarrier system call worked before, but is now refused");
+        }
+        let mut state = state & !(QUIET | CALM);
+        let mut busy = Marks::NONE;
+        for record in State(state).marks().records() {
+            for cell in &record.cells {
+                let token = cell.get();
+                if !token.is_free() {
+                    busy.0 |= record.mark.0;
+                    if token == self.searching() {
+                        self.wait_for_search(cell, State(state), map);
+                    }
+                }
+            }
+        }
+        match state & AGE {
+            AGE => state = state & !(AGE | Marks::ALL.0) | busy.0,
+            _ => state += ONE_AGE,
+        }
+        (State(state), busy)
+    }
+
+    #[cold]
+    fn wait_for_search(&self, cell: &Hold, state: State, map: &dyn Locks) {
+        let refuse = |reentered: bool| {
+            if reentered {
+                self.unlock(state, self.summary());
+                reentered_panic();
+            }
+            ControlFlow::Continue(())
+        };
+        let _ = refuse(self.is_searched_here());
+        let elsewhere = |lock: &Lock| !std::ptr::eq(lock, self) && lock.is_used_here();
+        while cell.get() == self.searching() {
+            cell.wait(self.searching(), &|| refuse(map.any(&elsewhere)));
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn unlock(&self, state: State, summary: Summary) {
+        // Release: see `summary`.
+        self.summary.store(summary.0, Release);
+        // Relaxed: this thread alone must not find its own name here later.
+        self.holder.store(0, Relaxed);
+        hold::publish(&self.state, state.0);
+    }
+
+    #[cold]
+    fn wait_for_unlock(&self, map: &dyn Locks) {
+        if self.is_used_here() {
+            reentered_panic();
+        }
+        hold::wait(&self.state, |state| state & LOCKED != 0, &|| {
+            refuse_reentry(map)
+        });
+    }
+
+    fn is_searched_here(&self) -> bool {
+        let cells = readers::own_record()
+            .into_iter()
+            .flat_map(|record| &record.cells);
+        { cells }.any(|cell| cell.get() == self.searching())
+    }
+
+    /// Whether this thread is in the middle of a call on the segment.
+    fn is_used_here(&self) -> bool {
+        // Relaxed: a thread sees its own writes, and no other writes its name.
+        self.holder.load(Relaxed) == ThreadId::current().0.get() || self.is_searched_here()
+    }
+}
+
+/// Ends a long wait with a panic if the thread is inside `Eq` or `Hash` of the
+/// same map, where it may be what the other thread is waiting for.
+pub(super) fn refuse_reentry(map: &dyn Locks) -> ControlFlow<()> {
+    if map.any(&Lock::is_used_here) {
+        reentered_panic();
+    }
+    ControlFlow::Continue(())
+}
+
+#[cold]
+fn reentered_panic() -> ! {
+    panic!(
+        "twochoice: a key's Eq or Hash re-entered the map that was calling it, which would deadlock"
+    )
+}

@@ -1,0 +1,226 @@
+//! The cells in which each thread announces what it is reading.
+//!
+//! A thread writes only to its own record, which fills a cache line, so readers
+//! share no written memory. Records serve every map and are never freed; a new
+//! thread takes over that of a finished one.
+#![allow(unsafe_code)]
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::num::NonZeroU32;
+use std::sync::{Mutex, PoisonError};
+
+use super::hold::Hold;
+use super::sync::{AtomicPtr, AtomicU32, Relaxed, SeqCst};
+
+/// Threads fall into this many classes, and a lock has one mark for each.
+pub(super) const CLASSES: usize = if cfg!(twochoice_loom) { 4 } else { 48 };
+
+/// The read guards that a thread can hold without writing to shared memory.
+const CELLS: usize = 4;
+
+/// A set of classes: one bit for each, at the top of a word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Marks(pub(super) u64);
+
+impl Marks {
+    pub(super) const NONE: Self = Self(0);
+    pub(super) const ALL: Self = Self(!0 << Self::FIRST_BIT);
+    const FIRST_BIT: usize = 64 - CLASSES;
+
+    /// Every record in these classes.
+    #[inline]
+    pub(super) fn records(self) -> impl Iterator<Item = &'static Record> {
+        let mut classes = self.0 >> Self::FIRST_BIT;
+        let mut next: Option<&'static Record> = None;
+        std::iter::from_fn(move || {
+            while next.is_none() {
+                let class = std::num::NonZeroU64::new(classes)?.trailing_zeros();
+                classes &= classes - 1;
+                next = follow(&registry().heads[class as usize]);
+            }
+            let record = next?;
+            next = follow(&record.next);
+            Some(record)
+        })
+    }
+}
+
+/// Aligned to two cache lines, because many processors fetch them in pairs.
+#[repr(C, align(128))]
+pub(super) struct Record {
+    pub(super) cells: [Hold; CELLS],
+    /// This record's class.
+    pub(super) mark: Marks,
+    next: AtomicPtr<Record>,
+    reads: AtomicU32,
+    index: usize,
+}
+
+impl Record {
+    #[inline]
+    pub(super) fn free_cell(&self) -> Option<&Hold> {
+        self.cells.iter().find(|cell| cell.is_free())
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        self.cells.iter().all(Hold::is_free)
+    }
+
+    /// Counts a read, and is true for one in 251. The period is prime so that it
+    /// does not fall in step with a loop over keys.
+    #[inline(always)]
+    pub(super) fn sample_read(&self) -> bool {
+        // Relaxed: only the record's thread uses the count.
+        let left = self.reads.load(Relaxed).checked_sub(1);
+        self.reads.store(left.unwrap_or(250), Relaxed);
+        left.is_none()
+    }
+}
+
+#[inline(always)]
+fn follow(link: &AtomicPtr<Record>) -> Option<&'static Record> {
+    // SeqCst: a record is linked before its thread's first handshake, so the
+    // writer's side of that handshake must include finding it.
+    // SAFETY: a link is null or points to a leaked record.
+    unsafe { link.load(SeqCst).as_ref() }
+}
+
+struct Registry {
+    /// A list of records for each class.
+    heads: [AtomicPtr<Record>; CLASSES],
+    pool: Mutex<Pool>,
+}
+
+struct Pool {
+    made: usize,
+    /// Lowest index first, so that live threads stay in distinct classes.
+    spare: BTreeMap<usize, &'static Record>,
+}
+
+impl Pool {
+    const fn new() -> Mutex<Self> {
+        Mutex::new(Self {
+            made: 0,
+            spare: BTreeMap::new(),
+        })
+    }
+}
+
+/// Names a thread. Unlike a record, it is not passed on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct ThreadId(pub(super) NonZeroU32);
+
+#[cfg(not(twochoice_loom))]
+thread_local! {
+    static RECORD: Cell<Option<&'static Record>> = const { Cell::new(None) };
+    static ID: Cell<Option<ThreadId>> = const { Cell::new(None) };
+}
+
+#[cfg(not(twochoice_loom))]
+#[inline(always)]
+fn registry() -> &'static Registry {
+    static REGISTRY: Registry = Registry {
+        heads: [const { AtomicPtr::new(std::ptr::null_mut()) }; CLASSES],
+        pool: Pool::new(),
+    };
+    &REGISTRY
+}
+
+#[cfg(twochoice_loom)]
+loom::thread_local! {
+    static RECORD: Cell<Option<&'static Record>> = Cell::new(None);
+    static ID: Cell<Option<ThreadId>> = Cell::new(None);
+}
+
+#[cfg(twochoice_loom)]
+fn registry() -> &'static Registry {
+    loom::lazy_static! {
+        static ref REGISTRY: Registry = Registry {
+            heads: std::array::from_fn(|_| AtomicPtr::new(std::ptr::null_mut())),
+            pool: Pool::new(),
+        };
+    }
+    &REGISTRY
+}
+
+/// Hands the thread's record back when the thread ends.
+struct Lease;
+
+thread_local!(static LEASE: Lease = const { Lease });
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        // A record that still serves a guard, leaked or not, is not passed on.
+        if let Some(record) = RECORD.with(Cell::take).filter(|record| record.is_idle()) {
+            let mut pool = registry()
+                .pool
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner);
+            pool.spare.insert(record.index, record);
+        }
+    }
+}
+
+/// This thread's record, if it has one yet.
+#[inline(always)]
+pub(super) fn own_record() -> Option<&'static Record> {
+    RECORD.with(Cell::get)
+}
+
+/// This thread's record. There is none once the thread is being torn down.
+#[inline]
+pub(super) fn register() -> Option<&'static Record> {
+    own_record().or_else(lease_record)
+}
+
+#[cold]
+fn lease_record() -> Option<&'static Record> {
+    if !cfg!(twochoice_loom) {
+        LEASE.try_with(|_| ()).ok()?;
+    }
+    let mut pool = registry()
+        .pool
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner);
+    let record = match pool.spare.pop_first() {
+        Some((_, record)) => record,
+        None => {
+            let (index, class) = (pool.made, pool.made % CLASSES);
+            pool.made += 1;
+            // loom may switch threads at an atomic, and cannot see this lock.
+            drop(pool);
+            let record: &Record = Box::leak(Box::new(Record {
+                cells: std::array::from_fn(|_| Hold::new()),
+                mark: Marks(1 << (Marks::FIRST_BIT + class)),
+                next: AtomicPtr::new(std::ptr::null_mut()),
+                reads: AtomicU32::new(0),
+                index,
+            }));
+            // SeqCst: see `follow`. It also publishes `next`.
+            let _ = registry().heads[class].fetch_update(SeqCst, SeqCst, |head| {
+                record.next.store(head, Relaxed);
+                Some(std::ptr::from_ref(record).cast_mut())
+            });
+            record
+        }
+    };
+    RECORD.with(|own| own.set(Some(record)));
+    Some(record)
+}
+
+impl ThreadId {
+    #[inline(always)]
+    pub(super) fn current() -> Self {
+        ID.with(Cell::get).unwrap_or_else(Self::assign)
+    }
+
+    #[cold]
+    fn assign() -> Self {
+        static NEXT: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(1);
+        // Relaxed: only uniqueness matters, and only to tell a wait for oneself.
+        let id = Self(NonZeroU32::new(NEXT.fetch_add(1, Relaxed)).unwrap_or(NonZeroU32::MAX));
+        ID.with(|own| own.set(Some(id)));
+        id
+    }
+}

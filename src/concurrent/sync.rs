@@ -1,0 +1,120 @@
+//! The primitives of the protocol: std's, or loom's under `--cfg twochoice_loom`.
+#![allow(unsafe_code)]
+
+pub(super) use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+pub(super) use imp::*;
+
+#[cfg(not(twochoice_loom))]
+mod imp {
+    use std::time::Duration;
+
+    pub(crate) use std::sync::Mutex;
+    pub(crate) use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
+
+    use parking_lot_core::{DEFAULT_PARK_TOKEN, DEFAULT_UNPARK_TOKEN};
+
+    /// An `UnsafeCell` whose accesses loom can watch.
+    pub(crate) struct Cell<T>(std::cell::UnsafeCell<T>);
+
+    impl<T> Cell<T> {
+        pub(crate) fn new(value: T) -> Self {
+            Self(std::cell::UnsafeCell::new(value))
+        }
+
+        #[inline(always)]
+        pub(crate) fn for_reading(&self) -> *const T {
+            self.0.get()
+        }
+
+        #[inline(always)]
+        pub(crate) fn for_writing(&self) -> *mut T {
+            self.0.get()
+        }
+    }
+
+    /// Stands between a `SeqCst` write and a `SeqCst` read that must not be
+    /// reordered. They need no help, except in loom.
+    #[inline(always)]
+    pub(crate) fn order_write_then_read() {}
+
+    /// A store to a word in which a waiter may be setting a flag.
+    #[inline(always)]
+    pub(crate) fn overwrite(word: &AtomicU64, value: u64, order: std::sync::atomic::Ordering) {
+        word.store(value, order);
+    }
+
+    /// Spins, and then yields, for some microseconds at most until `done`.
+    pub(crate) fn spin_until(done: impl Fn() -> bool) -> bool {
+        (0..80).any(|round| {
+            match round {
+                ..72 => std::hint::spin_loop(),
+                _ => std::thread::yield_now(),
+            }
+            done()
+        })
+    }
+
+    /// Sleeps on `key`, if `asleep` still holds, until woken or `timeout`.
+    pub(crate) fn park(key: usize, asleep: impl FnOnce() -> bool, timeout: Duration) {
+        let deadline = Some(std::time::Instant::now() + timeout);
+        // SAFETY: the key is the address of a word of ours, and no callback panics
+        // or calls into parking_lot.
+        unsafe {
+            parking_lot_core::park(key, asleep, || (), |_, _| (), DEFAULT_PARK_TOKEN, deadline)
+        };
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn wake_all(key: usize) {
+        // SAFETY: the key is the address of a word of ours, which a waiter keeps
+        // alive until it has seen that word change.
+        unsafe { parking_lot_core::unpark_all(key, DEFAULT_UNPARK_TOKEN) };
+    }
+}
+
+#[cfg(twochoice_loom)]
+mod imp {
+    use std::sync::atomic::Ordering;
+
+    pub(crate) use loom::sync::Mutex;
+    pub(crate) use loom::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
+
+    pub(crate) struct Cell<T>(loom::cell::UnsafeCell<T>);
+
+    impl<T> Cell<T> {
+        pub(crate) fn new(value: T) -> Self {
+            Self(loom::cell::UnsafeCell::new(value))
+        }
+
+        pub(crate) fn for_reading(&self) -> *const T {
+            self.0.with(|pointer| pointer)
+        }
+
+        pub(crate) fn for_writing(&self) -> *mut T {
+            self.0.with_mut(|pointer| pointer)
+        }
+    }
+
+    /// loom treats `SeqCst` accesses as `AcqRel`, but does model the fence.
+    pub(crate) fn order_write_then_read() {
+        loom::sync::atomic::fence(Ordering::SeqCst);
+    }
+
+    /// loom leaves a store unordered against a racing read-modify-write, which
+    /// no real execution does.
+    pub(crate) fn overwrite(word: &AtomicU64, value: u64, order: Ordering) {
+        word.swap(value, order);
+    }
+
+    pub(crate) fn spin_until(_: impl Fn() -> bool) -> bool {
+        false
+    }
+
+    pub(crate) fn park(_: usize, _: impl FnOnce() -> bool, _: std::time::Duration) {
+        loom::thread::yield_now();
+    }
+
+    pub(crate) fn wake_all(_: usize) {}
+}

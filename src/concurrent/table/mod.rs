@@ -1,0 +1,275 @@
+//! The shared table, behind a safe interface.
+//!
+//! `hash` is always the user's hash of a key, and `rehash` computes one. `eq` and
+//! `rehash` run inside a segment; no other user code does, not even `Drop`.
+#![allow(unsafe_code)]
+
+mod read;
+mod write;
+
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::OnceLock;
+
+use super::barrier;
+use super::directory::Directory;
+use super::readers;
+use super::shard::{Locked, Shard};
+use super::sync::{AtomicUsize, Relaxed};
+use super::walk::Walk;
+use crate::placement::HashRange;
+use crate::raw::hash::Seed;
+use crate::raw::segment::Spot;
+use crate::raw::sizing::{Plan, Shape, Sharing};
+use crate::raw::{Pieces, Segment, Table, TryReserveError};
+use crate::{Config, Stats};
+
+pub(crate) struct SharedTable<K, V> {
+    pub(super) directory: Directory<K, V>,
+    seed: Seed,
+    config: Config,
+    /// While the map holds fewer entries than this, a full segment overflows
+    /// rather than grows. It drops to zero once the map has outgrown it.
+    ///
+    /// Relaxed throughout: it steers growth and guards no data.
+    promised: AtomicUsize,
+}
+
+// SAFETY: the table owns its entries, and its pointers lead only to its own memory.
+unsafe impl<K: Send, V: Send> Send for SharedTable<K, V> {}
+// SAFETY: through `&self`, threads share entries and also move them in and out.
+unsafe impl<K: Send + Sync, V: Send + Sync> Sync for SharedTable<K, V> {}
+
+// A panic in any user code leaves the table whole.
+impl<K: UnwindSafe, V: UnwindSafe> UnwindSafe for SharedTable<K, V> {}
+impl<K: RefUnwindSafe, V: RefUnwindSafe> RefUnwindSafe for SharedTable<K, V> {}
+
+/// Sixteen segments for each core, from 32 to 256.
+fn sharing() -> Sharing {
+    static DEPTH: OnceLock<u8> = OnceLock::new();
+    let depth = *DEPTH.get_or_init(|| {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        (cores.clamp(2, 16) * 16).next_power_of_two().ilog2() as u8
+    });
+    Sharing::Shared { depth }
+}
+
+impl<K, V> SharedTable<K, V> {
+    pub(crate) fn new(config: Config) -> Self {
+        Self::from_table(Table::new(config))
+    }
+
+    pub(crate) fn with_capacity(config: Config, capacity: usize) -> Self {
+        let mut table = Table::new(config);
+        if capacity > 0 {
+            let reserved = table.try_reserve(capacity, sharing(), |_| unreachable!("no keys"));
+            reserved.unwrap_or_else(|error| error.raise());
+        }
+        Self::from_table(table)
+    }
+
+    pub(crate) fn from_table(table: Table<K, V>) -> Self {
+        // Asked now, so that the one slow first call does not fall on a lookup.
+        barrier::is_available();
+        let Pieces {
+            segments,
+            capacity,
+            seed,
+            config,
+        } = table.into_pieces();
+        let directory = Directory::new();
+        directory.initialise(
+            segments
+                .into_iter()
+                .map(|segment| Shard::new(segment, config))
+                .collect(),
+        );
+        Self {
+            directory,
+            seed,
+            config,
+            promised: AtomicUsize::new(capacity),
+        }
+    }
+
+    pub(crate) fn into_table(mut self) -> Table<K, V> {
+        self.take_table()
+    }
+
+    /// Leaves `self` empty.
+    fn take_table(&mut self) -> Table<K, V> {
+        let shards = self.directory.take_shards();
+        let mut orphans = Vec::new();
+        // SAFETY: `&mut self` owns the map, and `shards` keeps them all alive.
+        let segments = shards
+            .iter()
+            .map(|shard| unsafe { shard.dismantle(&mut orphans) })
+            .collect();
+        let capacity = self.promised.swap(0, Relaxed);
+        let capacity = if shards.is_empty() { 0 } else { capacity };
+        Table::from_pieces(Pieces {
+            segments,
+            capacity,
+            seed: self.seed,
+            config: self.config,
+        })
+    }
+
+    pub(crate) fn config(&self) -> Config {
+        self.config
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.directory
+            .summaries()
+            .map(|(_, summary)| summary.len())
+            .sum()
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.directory
+            .summaries()
+            .all(|(_, summary)| summary.len() == 0)
+    }
+
+    pub(crate) fn capacity(&self) -> usize {
+        let promised = self.promised.load(Relaxed);
+        if promised != 0 && promised >= self.len() {
+            return promised;
+        }
+        let mut capacity = 0;
+        self.each_segment(|segment| capacity += segment.limit().max(segment.len()));
+        capacity
+    }
+
+    pub(crate) fn stats(&self) -> Stats {
+        let mut stats = Stats::new(self.config);
+        self.each_segment(|segment| segment.add_to(&mut stats));
+        stats.bytes += self.directory.bytes();
+        stats
+    }
+
+    pub(crate) fn walk(&self) -> Walk<'_, K, V> {
+        Walk::new(self)
+    }
+
+    pub(crate) fn try_reserve(
+        &mut self,
+        additional: usize,
+        rehash: impl Fn(&K) -> u64,
+    ) -> Result<(), TryReserveError> {
+        /// Puts the table back, even if `rehash` panics.
+        struct Lent<'a, K, V>(&'a mut SharedTable<K, V>, Table<K, V>);
+
+        impl<K, V> Drop for Lent<'_, K, V> {
+            fn drop(&mut self) {
+                let empty = Table::new(self.0.config);
+                *self.0 = SharedTable::from_table(std::mem::replace(&mut self.1, empty));
+            }
+        }
+
+        if additional <= self.promised.load(Relaxed).saturating_sub(self.len()) {
+            return Ok(());
+        }
+        let table = self.take_table();
+        Lent(self, table)
+            .1
+            .try_reserve(additional, sharing(), rehash)
+    }
+
+    /// Shrinks each segment. Their number stays, at about 200 bytes each.
+    pub(crate) fn shrink_to_fit(&self, rehash: impl Fn(&K) -> u64) {
+        self.promised.store(0, Relaxed);
+        let mut next = Some(0);
+        while let Some(mut locked) = next.and_then(|position| self.lock(position)) {
+            let segment = locked.segment();
+            next = segment.range().end();
+            let shape = match segment.len() {
+                0 => Shape::NONE,
+                len => Shape::holding(len as f64, self.config),
+            };
+            if shape.slots() < segment.shape().slots() {
+                locked.rebuild(
+                    Plan { split: 0, shape },
+                    self.seed,
+                    &rehash,
+                    &self.directory,
+                );
+            } else {
+                locked.settle();
+            }
+        }
+    }
+
+    /// Locks the segment for `position`, unless the map has none.
+    #[inline(always)]
+    pub(super) fn lock(&self, position: u32) -> Option<Locked<'_, K, V>> {
+        loop {
+            let locked = Locked::new(self.directory.shard(position)?, &self.directory);
+            if locked.segment().range().contains(position) {
+                return Some(locked);
+            }
+        }
+    }
+
+    /// Locks the segment that now has a held entry, and says where in it that is.
+    ///
+    /// The entry was at `spot` in the segment that begins at `start`. It can since
+    /// have gone only to an overflow, of that segment or of one split off it. Those
+    /// follow in hash order. This trusts no `Hash`.
+    pub(super) fn lock_held(&self, start: u32, spot: Spot<K, V>) -> (Locked<'_, K, V>, Spot<K, V>) {
+        let mut next = Some(start);
+        loop {
+            let locked = next.and_then(|position| self.lock(position));
+            let locked = locked.expect("a held entry stays in the map");
+            let segment = locked.segment();
+            let unmoved = segment
+                .at(spot.place())
+                .filter(|found| found.address() == spot.address());
+            match unmoved.or_else(|| segment.at_address(spot.address())) {
+                Some(spot) => return (locked, spot),
+                None => next = segment.range().end(),
+            }
+        }
+    }
+
+    #[cold]
+    fn create_first_shard(&self) {
+        let shard = Shard::new(Segment::unallocated(HashRange::ALL), self.config);
+        self.directory.initialise(vec![shard]);
+    }
+
+    /// Runs `f` on the segment for `position`, as a reader if that is possible.
+    fn inspect<R>(&self, position: u32, f: impl FnOnce(&Segment<K, V>) -> R) -> Option<R> {
+        let Some((record, cell)) =
+            readers::register().and_then(|record| Some((record, record.free_cell()?)))
+        else {
+            return Some(f(self.lock(position)?.segment()));
+        };
+        loop {
+            let reading = self
+                .directory
+                .shard(position)?
+                .read(record, cell, &self.directory);
+            if reading.segment().range().contains(position) {
+                return Some(f(reading.segment()));
+            }
+        }
+    }
+
+    fn each_segment(&self, mut f: impl FnMut(&Segment<K, V>)) {
+        let mut next = Some(0);
+        while let Some(position) = next {
+            let visit = |segment: &Segment<K, V>| {
+                f(segment);
+                segment.range().end()
+            };
+            next = self.inspect(position, visit).flatten();
+        }
+    }
+}
+
+impl<K, V> Drop for SharedTable<K, V> {
+    fn drop(&mut self) {
+        drop(self.take_table());
+    }
+}

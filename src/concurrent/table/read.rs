@@ -1,0 +1,172 @@
+//! Lookups that share an entry.
+
+use std::ops::ControlFlow;
+
+use super::super::guard::{Busy, Shared};
+use super::super::hold::Kind;
+use super::super::shard::{Blocker, Patience, Reading};
+use super::*;
+use crate::raw::group::prefetch;
+use crate::raw::hash::Hash;
+
+/// The keys of a batch whose cache misses overlap.
+const BATCH: usize = 32;
+
+impl<K, V> SharedTable<K, V> {
+    /// Enters the segment for `hash` if nothing at all is in the way.
+    #[inline(always)]
+    fn enter_at_once(&self, hash: Hash) -> Option<Reading<'_, K, V>> {
+        let record = readers::own_record()?;
+        let cell = &record.cells[0];
+        if !cell.is_free() {
+            return None;
+        }
+        let reading = self
+            .directory
+            .shard(hash.position)?
+            .try_read(record, cell)?;
+        reading
+            .segment()
+            .range()
+            .contains(hash.position)
+            .then_some(reading)
+    }
+
+    #[inline(always)]
+    fn read_mixed(
+        &self,
+        hash: Hash,
+        eq: impl Fn(&K) -> bool,
+        patience: Patience,
+    ) -> Result<Option<Shared<'_, K, V>>, Busy> {
+        if let Some(reading) = self.enter_at_once(hash) {
+            let Some(spot) = reading.segment().find(hash, &eq, &()) else {
+                return Ok(None);
+            };
+            if !reading.may_be_claimed(spot.address()) {
+                // SAFETY: the entry has no claim, and now has our hold.
+                return Ok(Some(unsafe {
+                    Shared::new(spot.entry, reading.into_hold(spot.address()))
+                }));
+            }
+        }
+        self.read_slowly(hash, eq, patience)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn read_slowly(
+        &self,
+        hash: Hash,
+        eq: impl Fn(&K) -> bool,
+        patience: Patience,
+    ) -> Result<Option<Shared<'_, K, V>>, Busy> {
+        let record = readers::register();
+        // A waiting writer goes first, for a while. It may be waiting for this
+        // thread's other guards, though.
+        let mut polite =
+            patience == Patience::Wait && record.is_some_and(|record| record.is_idle());
+        loop {
+            let Some((record, cell)) =
+                record.and_then(|record| Some((record, record.free_cell()?)))
+            else {
+                let found = self.seek(hash, &eq, Kind::Shared, patience)?;
+                return Ok(found.map(|(mut locked, spot)| {
+                    // SAFETY: `seek` found no claim in the way, and this adds ours.
+                    unsafe { Shared::new(spot.entry, locked.claim(spot.address(), Kind::Shared)) }
+                }));
+            };
+            let Some(shard) = self.directory.shard(hash.position) else {
+                return Ok(None);
+            };
+            let reading = shard.read(record, cell, &self.directory);
+            if !reading.segment().range().contains(hash.position) {
+                continue;
+            }
+            let Some(spot) = reading.segment().find(hash, &eq, &()) else {
+                return Ok(None);
+            };
+            let claimed = reading.may_be_claimed(spot.address());
+            let claim = claimed.then(|| reading.claim_on(spot.address())).flatten();
+            match claim.map(|claim| (claim.token.kind(), claim)) {
+                Some((Kind::Reserved, _)) => return Ok(None),
+                Some((Kind::Exclusive, _)) if patience == Patience::GiveUp => return Err(Busy),
+                Some((Kind::Exclusive, claim)) => {
+                    drop(reading);
+                    Blocker::new(claim).wait(&self.directory);
+                }
+                Some((Kind::Pending, claim)) if polite => {
+                    drop(reading);
+                    claim.cell.wait(claim.token, &|| ControlFlow::Break(()));
+                    polite = false;
+                }
+                // SAFETY: no claim excludes readers, and the entry now has our hold.
+                _ => {
+                    return Ok(Some(unsafe {
+                        Shared::new(spot.entry, reading.into_hold(spot.address()))
+                    }));
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn read(&self, hash: u64, eq: impl Fn(&K) -> bool) -> Option<Shared<'_, K, V>> {
+        self.read_mixed(self.seed.mix(hash), eq, Patience::Wait)
+            .ok()
+            .flatten()
+    }
+
+    #[inline]
+    pub(crate) fn try_read(
+        &self,
+        hash: u64,
+        eq: impl Fn(&K) -> bool,
+    ) -> Result<Option<Shared<'_, K, V>>, Busy> {
+        self.read_mixed(self.seed.mix(hash), eq, Patience::GiveUp)
+    }
+
+    /// An entry that is held exclusively is present, so this never waits for a guard.
+    #[inline]
+    pub(crate) fn contains(&self, hash: u64, eq: impl Fn(&K) -> bool) -> bool {
+        !matches!(self.try_read(hash, eq), Ok(None))
+    }
+
+    /// Looks the keys up in order. Each run of them passes through three stages of
+    /// prefetching first: the shard, the tags, and the likely entry.
+    pub(crate) fn read_batch<Q>(
+        &self,
+        keys: &[Q],
+        hash: impl Fn(&Q) -> u64,
+        eq: impl Fn(&Q, &K) -> bool,
+        mut f: impl FnMut(usize, Option<&V>),
+    ) {
+        let mut hashes = [self.seed.mix(0); BATCH];
+        for (run, keys) in keys.chunks(BATCH).enumerate() {
+            let hashes = &mut hashes[..keys.len()];
+            for (mixed, key) in hashes.iter_mut().zip(keys) {
+                *mixed = self.seed.mix(hash(key));
+                if let Some(shard) = self.directory.shard(mixed.position) {
+                    prefetch(shard);
+                }
+            }
+            for &hash in &*hashes {
+                if let Some(reading) = self.enter_at_once(hash) {
+                    reading.segment().prefetch_groups(hash);
+                }
+            }
+            for &hash in &*hashes {
+                if let Some(reading) = self.enter_at_once(hash) {
+                    reading.segment().prefetch_entry(hash);
+                }
+            }
+            for (index, (&hash, key)) in hashes.iter().zip(keys).enumerate() {
+                let found = self.read_mixed(hash, |other| eq(key, other), Patience::Wait);
+                f(
+                    run * BATCH + index,
+                    found.ok().flatten().as_ref().map(Shared::value),
+                );
+            }
+        }
+    }
+}

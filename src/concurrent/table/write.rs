@@ -1,0 +1,302 @@
+//! Calls that take a segment's lock.
+
+use super::super::guard::{Busy, Exclusive, RawEntry, Reserved};
+use super::super::hold::Kind;
+use super::super::shard::{Blocker, Patience};
+use super::*;
+use crate::raw::hash::Hash;
+use crate::raw::segment::Vacancy;
+
+/// An entry that no hold keeps from the caller, and the lock that keeps it so.
+type Found<'a, K, V> = Option<(Locked<'a, K, V>, Spot<K, V>)>;
+
+impl<K, V> SharedTable<K, V> {
+    /// One try at finding an entry that can take a hold of the `wanted` kind.
+    #[inline(always)]
+    fn attempt(
+        &self,
+        hash: Hash,
+        eq: impl Fn(&K) -> bool,
+        wanted: Kind,
+        patience: Patience,
+    ) -> Result<Found<'_, K, V>, Blocker> {
+        let Some(mut locked) = self.lock(hash.position) else {
+            return Ok(None);
+        };
+        let Some(spot) = locked.segment().find(hash, eq, &()) else {
+            return Ok(None);
+        };
+        if locked.may_be_held(spot.address())
+            && let Some(blocker) = locked.blocker(spot.address(), wanted, patience)
+        {
+            return match blocker.token().kind() {
+                Kind::Reserved => Ok(None),
+                _ => Err(blocker),
+            };
+        }
+        Ok(Some((locked, spot)))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn await_turn(&self, blocker: Blocker, patience: Patience) -> Result<(), Busy> {
+        match patience {
+            Patience::Wait => Ok(blocker.wait(&self.directory)),
+            Patience::GiveUp => Err(Busy),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn seek(
+        &self,
+        hash: Hash,
+        eq: impl Fn(&K) -> bool,
+        wanted: Kind,
+        patience: Patience,
+    ) -> Result<Found<'_, K, V>, Busy> {
+        loop {
+            match self.attempt(hash, &eq, wanted, patience) {
+                Ok(found) => return Ok(found),
+                Err(blocker) => self.await_turn(blocker, patience)?,
+            }
+        }
+    }
+
+    /// The entry for `key`, free of holds, or else room for it.
+    #[inline(always)]
+    #[expect(clippy::type_complexity, reason = "used twice, just below")]
+    fn seek_or_make_room(
+        &self,
+        hash: Hash,
+        key: &K,
+        rehash: impl Fn(&K) -> u64,
+        patience: Patience,
+    ) -> Result<(Locked<'_, K, V>, Result<Spot<K, V>, Vacancy>), Busy>
+    where
+        K: Eq,
+    {
+        loop {
+            let Some(mut locked) = self.lock(hash.position) else {
+                self.create_first_shard();
+                continue;
+            };
+            match locked
+                .segment()
+                .find_or_room(hash, |other| key == other, &())
+            {
+                Err(Some(vacancy)) => return Ok((locked, Err(vacancy))),
+                Err(None) => {
+                    if let Some(vacancy) = self.room_or_growth(&mut locked, hash, &rehash) {
+                        return Ok((locked, Err(vacancy)));
+                    }
+                }
+                Ok(spot) => {
+                    if locked.may_be_held(spot.address())
+                        && let Some(blocker) =
+                            locked.blocker(spot.address(), Kind::Exclusive, patience)
+                    {
+                        drop(locked);
+                        self.await_turn(blocker, patience)?;
+                    } else {
+                        return Ok((locked, Ok(spot)));
+                    }
+                }
+            }
+        }
+    }
+
+    /// Makes room by moves, or else grows the segment and returns `None`.
+    #[inline(never)]
+    fn room_or_growth(
+        &self,
+        locked: &mut Locked<'_, K, V>,
+        hash: Hash,
+        rehash: impl Fn(&K) -> u64,
+    ) -> Option<Vacancy> {
+        let segment = locked.segment();
+        if !segment.is_full() || (self.is_within_promise() && !segment.is_swamped()) {
+            return Some(locked.make_room(hash, self.config));
+        }
+        let plan = Plan::grow(segment.range(), segment.shape(), self.config, sharing());
+        locked.rebuild(plan, self.seed, rehash, &self.directory);
+        None
+    }
+
+    /// Counts the whole map, but only for the rare segment that chance has filled
+    /// before the promised capacity is used up.
+    fn is_within_promise(&self) -> bool {
+        let promised = self.promised.load(Relaxed);
+        let within = promised != 0 && self.len() < promised;
+        if promised != 0 && !within {
+            self.promised.store(0, Relaxed);
+        }
+        within
+    }
+
+    /// # Safety
+    ///
+    /// `spot` is current in `locked` and has no hold. If `kind` is reserved, the
+    /// result becomes a [`Reserved`].
+    #[inline(always)]
+    pub(in super::super) unsafe fn claim(
+        &self,
+        locked: &mut Locked<'_, K, V>,
+        spot: Spot<K, V>,
+        kind: Kind,
+    ) -> Exclusive<'_, K, V> {
+        let start = locked.segment().range().start();
+        // SAFETY: by the caller's promise.
+        unsafe { Exclusive::new(self, start, spot, locked.claim(spot.address(), kind)) }
+    }
+
+    #[inline(always)]
+    fn claim_found(&self, found: Found<'_, K, V>) -> Option<Exclusive<'_, K, V>> {
+        // SAFETY: see `Found`; every caller sought an exclusive hold.
+        found.map(|(mut locked, spot)| unsafe { self.claim(&mut locked, spot, Kind::Exclusive) })
+    }
+
+    #[inline]
+    pub(crate) fn write(&self, hash: u64, eq: impl Fn(&K) -> bool) -> Option<Exclusive<'_, K, V>> {
+        self.claim_found(
+            self.seek(self.seed.mix(hash), eq, Kind::Exclusive, Patience::Wait)
+                .ok()?,
+        )
+    }
+
+    pub(crate) fn try_write(
+        &self,
+        hash: u64,
+        eq: impl Fn(&K) -> bool,
+    ) -> Result<Option<Exclusive<'_, K, V>>, Busy> {
+        Ok(self.claim_found(self.seek(
+            self.seed.mix(hash),
+            eq,
+            Kind::Exclusive,
+            Patience::GiveUp,
+        )?))
+    }
+
+    /// Holds all the entries, or none if one is absent.
+    ///
+    /// It never waits while it holds any, so it is in no cycle of waits. Taking
+    /// them in hash order keeps two such calls from undoing each other for ever.
+    pub(crate) fn write_many<const N: usize>(
+        &self,
+        hashes: [u64; N],
+        eq: impl Fn(usize, &K) -> bool,
+    ) -> Option<[Exclusive<'_, K, V>; N]> {
+        let mut order: [usize; N] = std::array::from_fn(|index| index);
+        order.sort_unstable_by_key(|&index| hashes[index]);
+        'again: loop {
+            let mut guards = [const { None::<Exclusive<'_, K, V>> }; N];
+            for index in order {
+                let hash = self.seed.mix(hashes[index]);
+                match self.attempt(hash, |key| eq(index, key), Kind::Exclusive, Patience::Wait) {
+                    Ok(found) => guards[index] = Some(self.claim_found(found)?),
+                    Err(blocker) => {
+                        let twice = guards
+                            .iter()
+                            .flatten()
+                            .any(|guard| blocker.token().is_on(guard.address()));
+                        assert!(
+                            !twice,
+                            "twochoice: update_many was given the same key twice"
+                        );
+                        drop(guards);
+                        blocker.wait(&self.directory);
+                        continue 'again;
+                    }
+                }
+            }
+            return Some(guards.map(|guard| guard.expect("every key was taken")));
+        }
+    }
+
+    #[inline]
+    pub(crate) fn remove(&self, hash: u64, eq: impl Fn(&K) -> bool) -> Option<(K, V)> {
+        let (mut locked, spot) = self
+            .seek(self.seed.mix(hash), eq, Kind::Exclusive, Patience::Wait)
+            .ok()??;
+        // SAFETY: the spot is current and has no hold.
+        unsafe {
+            let entry = spot.entry.read();
+            locked.erase(spot);
+            Some(entry)
+        }
+    }
+
+    #[inline]
+    pub(crate) fn insert(
+        &self,
+        hash: u64,
+        key: K,
+        value: V,
+        rehash: impl Fn(&K) -> u64,
+    ) -> Option<V>
+    where
+        K: Eq,
+    {
+        let hash = self.seed.mix(hash);
+        // `locked` is dropped before the arguments, so a spare key is dropped outside it.
+        let (mut locked, found) = self
+            .seek_or_make_room(hash, &key, rehash, Patience::Wait)
+            .ok()?;
+        match found {
+            // SAFETY: the spot is current and has no hold.
+            Ok(spot) => Some(unsafe { (&raw mut (*spot.entry.as_ptr()).1).replace(value) }),
+            Err(vacancy) => {
+                // SAFETY: the vacancy is current, and the entry is written at once.
+                unsafe { locked.occupy(hash, vacancy).entry.write((key, value)) };
+                None
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn entry_with(
+        &self,
+        hash: u64,
+        key: K,
+        rehash: impl Fn(&K) -> u64,
+        patience: Patience,
+    ) -> Result<RawEntry<'_, K, V>, Busy>
+    where
+        K: Eq,
+    {
+        let hash = self.seed.mix(hash);
+        let (mut locked, found) = self.seek_or_make_room(hash, &key, rehash, patience)?;
+        // SAFETY: the spot or vacancy is current, and has no hold. A new entry gets
+        // its key at once, and the reserved claim keeps all from its value.
+        Ok(unsafe {
+            match found {
+                Ok(spot) => RawEntry::Occupied(self.claim(&mut locked, spot, Kind::Exclusive), key),
+                Err(vacancy) => {
+                    let spot = locked.occupy(hash, vacancy);
+                    (&raw mut (*spot.entry.as_ptr()).0).write(key);
+                    RawEntry::Vacant(Reserved::new(self.claim(&mut locked, spot, Kind::Reserved)))
+                }
+            }
+        })
+    }
+
+    #[inline]
+    pub(crate) fn entry(&self, hash: u64, key: K, rehash: impl Fn(&K) -> u64) -> RawEntry<'_, K, V>
+    where
+        K: Eq,
+    {
+        let entry = self.entry_with(hash, key, rehash, Patience::Wait);
+        entry.unwrap_or_else(|Busy| unreachable!("a call that waits is never busy"))
+    }
+
+    pub(crate) fn try_entry(
+        &self,
+        hash: u64,
+        key: K,
+        rehash: impl Fn(&K) -> u64,
+    ) -> Result<RawEntry<'_, K, V>, Busy>
+    where
+        K: Eq,
+    {
+        self.entry_with(hash, key, rehash, Patience::GiveUp)
+    }
+}

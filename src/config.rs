@@ -1,0 +1,117 @@
+//! The settings of an in-memory table.
+
+use std::fmt;
+use std::num::NonZeroU32;
+
+use crate::placement::Placement;
+
+/// How an in-memory table places its keys.
+///
+/// The defaults are [`Placement::Groups`], 16 slots a group and 2 moves. They
+/// suit nearly every program; the other settings trade memory for locality, or
+/// serve to study the schemes.
+///
+/// ```
+/// use twochoice::{ConcurrentMap, Config, Placement};
+///
+/// let config = Config::default()
+///     .placement(Placement::Near { delta: 64 })
+///     .group_slots(8)
+///     .max_moves(2);
+/// let map = ConcurrentMap::with_config(config);
+/// map.insert(1, "one");
+/// ```
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Config {
+    /// `None` stands for `Groups`. Every map carries a `Config`, so it is packed.
+    delta: Option<NonZeroU32>,
+    pub(crate) group_slots: u8,
+    pub(crate) max_moves: u8,
+}
+
+/// The tags that one vector instruction compares.
+pub(crate) const MAX_GROUP_SLOTS: usize = 16;
+
+pub(crate) const MAX_MOVES: usize = 16;
+
+impl Config {
+    pub(crate) const DEFAULT: Self = Self {
+        delta: None,
+        group_slots: MAX_GROUP_SLOTS as u8,
+        max_moves: 2,
+    };
+
+    /// Sets which pairs of groups may be a key's two candidates.
+    ///
+    /// # Panics
+    ///
+    /// If `delta` is 0.
+    #[must_use]
+    #[track_caller]
+    pub fn placement(mut self, placement: Placement) -> Self {
+        self.delta = match placement {
+            Placement::Groups => None,
+            Placement::Near { delta } => {
+                assert!(delta >= 1, "delta must be at least 1 (in 1..), not 0");
+                NonZeroU32::new(u32::try_from(delta).unwrap_or(u32::MAX))
+            }
+        };
+        self
+    }
+
+    /// Sets the number of slots in a group: the paper's d/2.
+    ///
+    /// # Panics
+    ///
+    /// Unless `slots` is in `1..=16`.
+    #[must_use]
+    #[track_caller]
+    pub fn group_slots(mut self, slots: usize) -> Self {
+        assert!(
+            (1..=MAX_GROUP_SLOTS).contains(&slots),
+            "group_slots must be in 1..={MAX_GROUP_SLOTS}, not {slots}"
+        );
+        self.group_slots = slots as u8;
+        self
+    }
+
+    /// Sets how many entries one insert may move to make room: the paper's h.
+    /// Zero turns moves off.
+    ///
+    /// # Panics
+    ///
+    /// Unless `moves` is in `0..=16`.
+    #[must_use]
+    #[track_caller]
+    pub fn max_moves(mut self, moves: usize) -> Self {
+        assert!(
+            moves <= MAX_MOVES,
+            "max_moves must be in 0..={MAX_MOVES}, not {moves}"
+        );
+        self.max_moves = moves as u8;
+        self
+    }
+
+    pub(crate) fn scheme(self) -> Placement {
+        self.delta
+            .map_or(Placement::Groups, |delta| Placement::Near {
+                delta: delta.get() as usize,
+            })
+    }
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self::DEFAULT
+    }
+}
+
+impl fmt::Debug for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Config")
+            .field("placement", &self.scheme())
+            .field("group_slots", &self.group_slots)
+            .field("max_moves", &self.max_moves)
+            .finish()
+    }
+}

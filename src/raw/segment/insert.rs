@@ -1,0 +1,183 @@
+//! Finding room for an entry: the lesser loaded group, then moves, then overflow.
+
+use super::super::sizing::LEN_BITS;
+use super::*;
+use crate::placement::{Buckets, Search, lesser_loaded};
+
+/// The most groups that one search for moves looks out of. It bounds the time
+/// of an insert when `max_moves` is large and there is no room to find.
+const SEARCH_GROUPS: usize = 256;
+
+/// Room for one entry. It is current until the segment next changes.
+#[derive(Clone, Copy)]
+pub(crate) struct Vacancy {
+    slot: Slot,
+    /// The tag for that slot, or empty to use the overflow.
+    tag: Tag,
+}
+
+impl Vacancy {
+    pub(super) const OVERFLOW: Self = Self {
+        slot: Slot { group: 0, lane: 0 },
+        tag: Tag::EMPTY,
+    };
+}
+
+/// A segment as the search for moves sees it. A key is named by its lane.
+struct Movable<'a, K, V, O>(&'a Segment<K, V>, &'a O);
+
+impl<K, V, O: Observer> Buckets for Movable<'_, K, V, O> {
+    type Key = usize;
+
+    #[inline]
+    fn movable(&self, group: u32, _: usize) -> impl Iterator<Item = (usize, u32)> {
+        let Self(segment, observer) = *self;
+        let tags = &segment.groups()[group as usize];
+        tags.occupied().filter_map(move |lane| {
+            // SAFETY: the slot is occupied.
+            let entry = unsafe { segment.block().entry(Slot::new(group, lane)) };
+            let tag = tags.0[lane];
+            let other = segment.graph.other(group, tag.side(), tag.spread());
+            (!observer.is_pinned(entry.addr().get())).then_some((lane, other))
+        })
+    }
+
+    #[inline]
+    fn cost(&self, group: u32, _: usize) -> u32 {
+        let tags = &self.0.groups()[group as usize];
+        self.1.group_read(std::ptr::from_ref(tags).addr());
+        u32::from(tags.first_vacancy() >= usize::from(self.0.width))
+    }
+}
+
+impl<K, V> Segment<K, V> {
+    /// The entry that `eq` accepts. Failing that, room in the lesser loaded
+    /// group, if the segment is below its limit and that group has any.
+    #[inline(always)]
+    pub(crate) fn find_or_room(
+        &self,
+        hash: Hash,
+        eq: impl FnMut(&K) -> bool,
+        observer: &impl Observer,
+    ) -> Result<Spot<K, V>, Option<Vacancy>> {
+        let pair = self.pair(hash);
+        match self.find_in(pair, hash, eq, observer) {
+            Some(spot) => Ok(spot),
+            None if self.len < self.limit => Err(self.lesser_loaded(pair, hash.tag)),
+            None => Err(None),
+        }
+    }
+
+    #[inline(always)]
+    fn lesser_loaded(&self, pair: Pair, tag: Tag) -> Option<Vacancy> {
+        let [first, second] = self.both_groups(pair);
+        let side = lesser_loaded(first.load(), second.load());
+        let group = pair.on(side);
+        // SAFETY: the group is one of the pair.
+        let lane = unsafe { self.block().group(group) }.first_vacancy();
+        (lane < usize::from(self.width)).then_some(Vacancy {
+            slot: Slot::new(group, lane),
+            tag: tag.on(side),
+        })
+    }
+
+    /// Room for an entry, by moves if need be, and failing that in overflow.
+    #[inline(never)]
+    pub(crate) fn make_room(
+        &mut self,
+        hash: Hash,
+        config: Config,
+        observer: &mut impl Observer,
+    ) -> Vacancy {
+        let pair = self.pair(hash);
+        if let Some(vacancy) = self.lesser_loaded(pair, hash.tag) {
+            return vacancy;
+        }
+        let mut search = Search::new(config.max_moves.into(), SEARCH_GROUPS);
+        let Some(moves) = search.run(&Movable(self, observer), 0, pair, 1) else {
+            return Vacancy::OVERFLOW;
+        };
+        let block = self.block();
+        for step in moves {
+            let from = Slot::new(step.from, step.key);
+            let to = Slot::new(step.to, self.groups()[step.to as usize].first_vacancy());
+            assert!(to.lane < u32::from(self.width), "a move needs room");
+            // SAFETY: `to` is an empty slot. `from` is occupied and not pinned: the
+            // search saw it so, and no group is left twice on one path.
+            unsafe {
+                let tag = block.tag(from).replace(Tag::EMPTY).moved();
+                let entry = block.occupy(to, tag, block.kept_position(from));
+                entry.copy_from_nonoverlapping(block.entry(from), 1);
+                observer.touched(entry.addr().get(), size_of::<(K, V)>());
+                observer.touched(block.entry(from).addr().get(), size_of::<(K, V)>());
+            }
+            observer.moved(Place::Slot(from), Place::Slot(to));
+        }
+        self.lesser_loaded(pair, hash.tag)
+            .expect("the moves made room")
+    }
+
+    /// Counts a new entry in, and returns its uninitialised memory.
+    ///
+    /// # Safety
+    ///
+    /// The vacancy is current and was found for `hash`. The caller writes the key
+    /// before the segment is next used, and the value before that is touched.
+    #[inline(always)]
+    pub(crate) unsafe fn occupy(&mut self, hash: Hash, vacancy: Vacancy) -> Spot<K, V> {
+        if vacancy.tag == Tag::EMPTY {
+            return self.occupy_overflow(hash);
+        }
+        self.len += 1;
+        // SAFETY: a current vacancy is an empty slot of this block.
+        let entry = unsafe {
+            self.block()
+                .occupy(vacancy.slot, vacancy.tag, hash.position)
+        };
+        Spot::in_slot(entry, vacancy.slot)
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn occupy_overflow(&mut self, hash: Hash) -> Spot<K, V> {
+        let (entry, home) = own_home::<K, V>();
+        self.adopt(hash, entry, home)
+    }
+
+    /// Lists an entry in overflow, where it is.
+    pub(super) fn adopt(&mut self, hash: Hash, entry: NonNull<u8>, home: Home) -> Spot<K, V> {
+        // Half the range of `len` is kept for the slots, which are fewer.
+        assert!(self.len < 1 << (LEN_BITS - 1), "capacity overflow");
+        self.overflow
+            .get_or_insert_default()
+            .insert(hash, entry, home);
+        self.len += 1;
+        Spot::in_overflow(entry, hash)
+    }
+
+    /// Brings entries from overflow into their groups wherever there is room.
+    #[cold]
+    pub(crate) fn settle(&mut self, config: Config, observer: &mut impl Observer) {
+        let (mut passed, mut no_room) = (None, None);
+        while let Some((key, entry)) = self.overflow.as_ref().and_then(|all| all.after(passed)) {
+            passed = Some(key);
+            if no_room == Some(key.hash) || observer.is_pinned(entry.addr().get()) {
+                continue;
+            }
+            let vacancy = self.make_room(key.hash, config, observer);
+            if vacancy.tag == Tag::EMPTY {
+                no_room = Some(key.hash);
+                continue;
+            }
+            let from = Spot::in_overflow(entry, key.hash);
+            // SAFETY: the vacancy and `from` are current, and nothing pins the
+            // entry. Its bytes are copied before its old memory is freed.
+            unsafe {
+                let to = self.occupy(key.hash, vacancy);
+                to.entry.copy_from_nonoverlapping(from.entry, 1);
+                self.erase(from);
+                observer.moved(from.place(), to.place());
+            }
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! A table for one owner, behind a safe interface. It takes no lock.
+//!
+//! `hash` is always the user's hash of a key, and `rehash` computes one.
+#![allow(unsafe_code)]
+
+mod capacity;
+mod iter;
+mod segments;
+
+pub(crate) use iter::*;
+
+use self::segments::Segments;
+use super::hash::Seed;
+use super::segment::Segment;
+use crate::Config;
+
+#[derive(Clone)]
+pub(crate) struct Table<K, V> {
+    segments: Segments<K, V>,
+    len: usize,
+    /// While `len` is below this, a full segment overflows rather than grows.
+    /// It is never less than `len`, and zero only if nothing is allocated.
+    capacity: usize,
+    seed: Seed,
+    config: Config,
+}
+
+/// A table taken apart, for the concurrent table to put its locks on.
+pub(crate) struct Pieces<K, V> {
+    /// Their ranges tile the hash space. There are none if nothing is allocated.
+    pub(crate) segments: Vec<Segment<K, V>>,
+    pub(crate) capacity: usize,
+    pub(crate) seed: Seed,
+    pub(crate) config: Config,
+}
+
+impl<K, V> Table<K, V> {
+    pub(crate) const fn new(config: Config) -> Self {
+        Self {
+            segments: Segments::EMPTY,
+            len: 0,
+            capacity: 0,
+            seed: Seed::FIXED,
+            config,
+        }
+    }
+
+    pub(crate) fn from_pieces(pieces: Pieces<K, V>) -> Self {
+        let len = pieces.segments.iter().map(Segment::len).sum();
+        let mut table = Self {
+            segments: Segments::from_vec(pieces.segments),
+            len,
+            capacity: pieces.capacity,
+            seed: pieces.seed,
+            config: pieces.config,
+        };
+        table.promise(len);
+        table
+    }
+
+    pub(crate) fn into_pieces(self) -> Pieces<K, V> {
+        let (segments, seed) = match self.capacity {
+            0 => (Vec::new(), Seed::fresh()),
+            _ => (self.segments.into_vec(), self.seed),
+        };
+        Pieces {
+            segments,
+            capacity: self.capacity,
+            seed,
+            config: self.config,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub(crate) fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, hash: u64, eq: impl FnMut(&K) -> bool) -> Option<&(K, V)> {
+        let hash = self.seed.mix(hash);
+        let spot = self.segments.get(hash.position).find(hash, eq, &())?;
+        // SAFETY: the spot is current while `self` is borrowed.
+        Some(unsafe { spot.entry.as_ref() })
+    }
+}

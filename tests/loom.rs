@@ -1,0 +1,221 @@
+//! loom models of the real `ConcurrentMap`, through its public API.
+//!
+//! Run with `RUSTFLAGS="--cfg twochoice_loom" cargo test --release --test loom`.
+//! Under that flag the table's seed is fixed and a segment splits at two groups.
+#![cfg(twochoice_loom)]
+#![allow(unsafe_code)]
+
+use std::collections::hash_map::DefaultHasher;
+use std::hash::BuildHasherDefault;
+use std::sync::Arc;
+
+use loom::cell::UnsafeCell;
+use loom::thread;
+use twochoice::{ConcurrentMap, Config, Placement};
+
+/// A value whose every access loom checks for races.
+struct Watched(UnsafeCell<u64>);
+
+// SAFETY: writes need `&mut self`.
+unsafe impl Sync for Watched {}
+
+impl Watched {
+    fn new(value: u64) -> Self {
+        Self(UnsafeCell::new(value))
+    }
+
+    fn get(&self) -> u64 {
+        // SAFETY: writes need `&mut self`.
+        self.0.with(|value| unsafe { *value })
+    }
+
+    fn set(&mut self, new: u64) {
+        // SAFETY: `&mut self` is exclusive.
+        self.0.with_mut(|value| unsafe { *value = new });
+    }
+}
+
+impl Drop for Watched {
+    fn drop(&mut self) {
+        self.set(u64::MAX);
+    }
+}
+
+type Map = ConcurrentMap<u64, Watched, BuildHasherDefault<DefaultHasher>>;
+
+fn map_of(config: Config, capacity: usize, keys: impl IntoIterator<Item = u64>) -> Arc<Map> {
+    let mut map = Map::with_config_and_hasher(config, Default::default());
+    map.try_reserve(capacity).unwrap();
+    for key in keys {
+        map.insert(key, Watched::new(key));
+    }
+    Arc::new(map)
+}
+
+/// Two entries fill this map, and a third splits it.
+fn about_to_split() -> Arc<Map> {
+    map_of(Config::default().group_slots(1), 0, [0, 1])
+}
+
+fn read(map: &Map, key: u64) -> Option<u64> {
+    map.get(&key).map(|value| value.get())
+}
+
+fn model(f: impl Fn() + Send + Sync + 'static) {
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound = builder.preemption_bound.or(Some(3));
+    builder.max_branches = 20_000;
+    builder.check(f);
+}
+
+/// Runs `other` on a second thread and `own` on this one.
+fn race<R: 'static>(
+    map: &Arc<Map>,
+    other: impl FnOnce(&Map) -> R + 'static,
+    own: impl FnOnce(&Map),
+) -> R {
+    let shared = Arc::clone(map);
+    let other = thread::spawn(move || other(&shared));
+    own(map);
+    other.join().unwrap()
+}
+
+#[test]
+fn a_read_against_a_move() {
+    // Four groups of one slot on a ring, of which two are in use.
+    let config = Config::default()
+        .group_slots(1)
+        .placement(Placement::Near { delta: 1 });
+    let build = move |resident, other| map_of(config, 2, [resident, other]);
+    let address = |map: &Map, key| std::ptr::from_ref(map.get(&key).unwrap().value()).addr();
+
+    // Find a third key that moves the first, without growth.
+    let keys = Arc::new(std::sync::Mutex::new(None));
+    let found = Arc::clone(&keys);
+    let mut search = loom::model::Builder::new();
+    search.max_branches = 1_000_000;
+    search.check(move || {
+        let mut triples = (1..6).flat_map(|other| (6..12).map(move |new| (other, new)));
+        *found.lock().unwrap() = triples.find(|&(other, new)| {
+            let map = build(0, other);
+            let before = (address(&map, 0), map.stats().slots);
+            map.insert(new, Watched::new(new));
+            address(&map, 0) != before.0 && map.stats().slots == before.1
+        });
+    });
+    let (other, new) = keys.lock().unwrap().expect("some insert moves key 0");
+
+    model(move || {
+        let map = build(0, other);
+        let insert = move |map: &Map| assert!(map.insert(new, Watched::new(new)).is_none());
+        race(&map, insert, |map| assert_eq!(read(map, 0), Some(0)));
+        assert_eq!(
+            [0, other, new].map(|key| read(&map, key)),
+            [0, other, new].map(Some)
+        );
+    });
+}
+
+#[test]
+fn a_read_against_growth() {
+    for key in [0, 1] {
+        model(move || {
+            let map = about_to_split();
+            let insert = |map: &Map| drop(map.insert(2, Watched::new(2)));
+            race(&map, insert, |map| assert_eq!(read(map, key), Some(key)));
+            assert_eq!((map.len(), map.stats().segments), (3, 2));
+        });
+    }
+}
+
+#[test]
+fn a_read_against_a_removal() {
+    // With and without the reader's mark already on the lock.
+    for marked in [false, true] {
+        model(move || {
+            let map = about_to_split();
+            if marked {
+                read(&map, 1);
+            }
+            let remove = |map: &Map| map.remove(&0).map(|(_, value)| value.get());
+            let removed = race(&map, remove, |map| {
+                assert!(matches!(read(map, 0), None | Some(0)))
+            });
+            assert_eq!((removed, map.len()), (Some(0), 1));
+        });
+    }
+}
+
+#[test]
+fn two_inserts_of_one_key() {
+    model(|| {
+        let map = map_of(Config::default(), 0, []);
+        let insert = |map: &Map, value| map.insert(7, Watched::new(value)).map(|old| old.get());
+        let mut own = None;
+        let other = race(&map, move |map| insert(map, 1), |map| own = insert(map, 2));
+        let outcome = (other, own, read(&map, 7));
+        assert!(matches!(
+            outcome,
+            (None, Some(1), Some(2)) | (Some(2), None, Some(1))
+        ));
+        assert_eq!(map.len(), 1);
+    });
+}
+
+#[test]
+fn two_entries_of_one_key() {
+    model(|| {
+        let map = about_to_split();
+        let count = |map: &Map| {
+            let mut value = map.entry(7).or_insert_with(|| Watched::new(0));
+            let seen = value.get();
+            value.set(seen + 1);
+        };
+        race(&map, count, count);
+        assert_eq!((read(&map, 7), map.len()), (Some(2), 3));
+    });
+}
+
+#[test]
+fn a_guard_against_growth() {
+    for key in [0, 1] {
+        model(move || {
+            let map = about_to_split();
+            let grow_and_read = move |map: &Map| {
+                map.insert(2, Watched::new(2));
+                read(map, key)
+            };
+            let seen = race(&map, grow_and_read, |map| map.get_mut(&key).unwrap().set(9));
+            assert!(seen == Some(key) || seen == Some(9));
+            assert_eq!((read(&map, key), map.stats().segments), (Some(9), 2));
+        });
+    }
+}
+
+#[test]
+fn a_read_guard_against_a_write_guard() {
+    model(|| {
+        let map = about_to_split();
+        let write = |map: &Map| map.get_mut(&0).unwrap().set(9);
+        race(&map, write, |map| {
+            assert!(matches!(read(map, 0), Some(0 | 9)))
+        });
+    });
+}
+
+#[test]
+fn len_and_iteration_against_growth() {
+    model(|| {
+        let map = about_to_split();
+        race(
+            &map,
+            |map| drop(map.insert(2, Watched::new(2))),
+            |map| {
+                assert!(matches!(map.len(), 2 | 3));
+                let mut seen: Vec<u64> = map.iter().map(|entry| entry.get()).collect();
+                seen.sort_unstable();
+                assert!(seen == [0, 1] || seen == [0, 1, 2], "{seen:?}");
+            },
+        );
+    });
+}
