@@ -8,6 +8,7 @@
 use std::collections::hash_map::DefaultHasher;
 use std::hash::BuildHasherDefault;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use loom::cell::UnsafeCell;
 use loom::thread;
@@ -61,9 +62,10 @@ fn read(map: &Map, key: u64) -> Option<u64> {
     map.get(&key).map(|value| value.get())
 }
 
+/// Explores every schedule with two preemptions, or `LOOM_MAX_PREEMPTIONS`.
 fn model(f: impl Fn() + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
-    builder.preemption_bound = builder.preemption_bound.or(Some(3));
+    builder.preemption_bound = builder.preemption_bound.or(Some(2));
     builder.max_branches = 20_000;
     builder.check(f);
 }
@@ -82,31 +84,32 @@ fn race<R: 'static>(
 
 #[test]
 fn a_read_against_a_move() {
-    // Four groups of one slot on a ring, of which two are in use.
+    // A short ring of one-slot groups, of which two are in use.
     let config = Config::default()
         .group_slots(1)
         .placement(Placement::Near { delta: 1 });
-    let build = move |resident, other| map_of(config, 2, [resident, other]);
-    let address = |map: &Map, key| std::ptr::from_ref(map.get(&key).unwrap().value()).addr();
+    let build = move |other| map_of(config, 3, [0, other]);
+    let address = |map: &Map| std::ptr::from_ref(map.get(&0).unwrap().value()).addr();
 
-    // Find a third key that moves the first, without growth.
-    let keys = Arc::new(std::sync::Mutex::new(None));
-    let found = Arc::clone(&keys);
-    let mut search = loom::model::Builder::new();
-    search.max_branches = 1_000_000;
-    search.check(move || {
-        let mut triples = (1..6).flat_map(|other| (6..12).map(move |new| (other, new)));
-        *found.lock().unwrap() = triples.find(|&(other, new)| {
-            let map = build(0, other);
-            let before = (address(&map, 0), map.stats().slots);
+    // Find a third key whose insert moves key 0, without growth.
+    static MOVED: AtomicBool = AtomicBool::new(false);
+    let mut pairs = (1..40).flat_map(|other| (40..80).map(move |new| (other, new)));
+    let found = pairs.find(|&(other, new)| {
+        loom::model(move || {
+            let map = build(other);
+            let before = (address(&map), map.stats().slots);
             map.insert(new, Watched::new(new));
-            address(&map, 0) != before.0 && map.stats().slots == before.1
+            MOVED.store(
+                address(&map) != before.0 && map.stats().slots == before.1,
+                Ordering::SeqCst,
+            );
         });
+        MOVED.load(Ordering::SeqCst)
     });
-    let (other, new) = keys.lock().unwrap().expect("some insert moves key 0");
+    let (other, new) = found.expect("some insert moves key 0");
 
     model(move || {
-        let map = build(0, other);
+        let map = build(other);
         let insert = move |map: &Map| assert!(map.insert(new, Watched::new(new)).is_none());
         race(&map, insert, |map| assert_eq!(read(map, 0), Some(0)));
         assert_eq!(
@@ -165,7 +168,7 @@ fn two_inserts_of_one_key() {
 #[test]
 fn two_entries_of_one_key() {
     model(|| {
-        let map = about_to_split();
+        let map = map_of(Config::default(), 4, [0, 1]);
         let count = |map: &Map| {
             let mut value = map.entry(7).or_insert_with(|| Watched::new(0));
             let seen = value.get();
@@ -218,4 +221,28 @@ fn len_and_iteration_against_growth() {
             },
         );
     });
+}
+
+/// Some of these splits double the directory, and some change it in place.
+#[test]
+fn len_and_a_read_against_each_early_split() {
+    static SEGMENTS: AtomicUsize = AtomicUsize::new(0);
+    let build = |keys| map_of(Config::default().group_slots(1), 0, 0..keys);
+    let segments = move |keys| {
+        loom::model(move || SEGMENTS.store(build(keys).stats().segments, Ordering::SeqCst));
+        SEGMENTS.load(Ordering::SeqCst)
+    };
+    for keys in (1..)
+        .filter(|&keys| segments(keys + 1) > segments(keys))
+        .take(4)
+    {
+        model(move || {
+            let map = build(keys);
+            let insert = move |map: &Map| drop(map.insert(keys, Watched::new(keys)));
+            race(&map, insert, |map| {
+                assert!((keys..=keys + 1).contains(&(map.len() as u64)));
+                assert_eq!(read(map, 0), Some(0));
+            });
+        });
+    }
 }

@@ -39,8 +39,6 @@ impl Sharing {
             _ if depth >= HashRange::MAX_DEPTH => MAX_GROUPS,
             // Just under 65,536 entries at `MAX_LOAD`.
             Self::OneOwner => 4096,
-            // A model must reach a split within a few inserts.
-            Self::Shared { .. } if cfg!(twochoice_loom) => 2,
             Self::Shared { depth: wanted } if depth < wanted => 16,
             Self::Shared { .. } => 512,
         }
@@ -131,8 +129,12 @@ impl Plan {
             ..DOUBLING_GROUPS => from.groups * 2,
             _ => range.next_size(from.groups, STEP).ceil() as u32,
         };
-        let split =
-            groups > sharing.max_groups(range.depth()) && range.depth() < HashRange::MAX_DEPTH;
+        let max_groups = match cfg!(twochoice_loom) {
+            // A model must reach a split within a few inserts.
+            true => 2,
+            false => sharing.max_groups(range.depth()),
+        };
+        let split = groups > max_groups && range.depth() < HashRange::MAX_DEPTH;
         let groups = groups.div_ceil(1 << u8::from(split));
         assert!(groups <= MAX_GROUPS, "capacity overflow");
         Self {
