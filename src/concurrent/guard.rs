@@ -6,7 +6,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use super::hold::{Hold, Kind, Token};
-use super::table::SharedTable;
+use super::table::{Origin, SharedTable};
 use crate::raw::block::key_of;
 use crate::raw::segment::Spot;
 
@@ -17,12 +17,13 @@ pub(crate) struct Busy;
 /// A filled cell, which it frees when dropped.
 ///
 /// It is not `Send`: a thread knows its own guards by their cells.
-struct Held(NonNull<Hold>);
+/// The lifetime makes drop-check keep the map alive until the guard's drop.
+struct Held<'a>(NonNull<Hold>, PhantomData<&'a Hold>);
 
 // SAFETY: `&Held` gives access to nothing.
-unsafe impl Sync for Held {}
+unsafe impl Sync for Held<'_> {}
 
-impl Held {
+impl Held<'_> {
     #[inline(always)]
     fn cell(&self) -> &Hold {
         // SAFETY: a cell is valid while it is filled and the map is borrowed.
@@ -34,7 +35,7 @@ impl Held {
     }
 }
 
-impl Drop for Held {
+impl Drop for Held<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         self.cell().change(Token::FREE);
@@ -48,7 +49,7 @@ impl Drop for Held {
 pub(crate) struct Shared<'a, K, T: ?Sized> {
     key: NonNull<K>,
     value: NonNull<T>,
-    held: Held,
+    held: Held<'a>,
     borrow: PhantomData<(&'a K, &'a T)>,
 }
 
@@ -74,7 +75,7 @@ impl<K, V> Shared<'_, K, V> {
         Self {
             key,
             value,
-            held: Held(cell),
+            held: Held(cell, PhantomData),
             borrow: PhantomData,
         }
     }
@@ -172,10 +173,10 @@ impl<'a, K, T: ?Sized> Projected<'a, K, T> {
 /// Sole access to an entry, with the right to remove it.
 pub(crate) struct Exclusive<'a, K, V> {
     table: &'a SharedTable<K, V>,
-    /// Where the entry was when it was claimed, and the start of that segment.
+    /// Where the entry was when it was claimed.
     spot: Spot<K, V>,
-    start: u32,
-    held: Held,
+    origin: Origin,
+    held: Held<'a>,
 }
 
 // SAFETY: `&Exclusive` gives only `&K` and `&V`.
@@ -185,19 +186,19 @@ impl<'a, K, V> Exclusive<'a, K, V> {
     /// # Safety
     ///
     /// `cell` has an exclusive claim on `spot`, in the segment of `table` that
-    /// begins at `start`. Or the claim is reserved, and the result becomes a [`Reserved`].
+    /// `origin` names. Or the claim is reserved, and the result becomes a [`Reserved`].
     #[inline(always)]
     pub(super) unsafe fn new(
         table: &'a SharedTable<K, V>,
-        start: u32,
+        origin: Origin,
         spot: Spot<K, V>,
         cell: NonNull<Hold>,
     ) -> Self {
         Self {
             table,
             spot,
-            start,
-            held: Held(cell),
+            origin,
+            held: Held(cell, PhantomData),
         }
     }
 
@@ -256,13 +257,13 @@ impl<'a, K, V> Exclusive<'a, K, V> {
 
     /// Searches compare the key without a hold, so it changes under the lock.
     pub(crate) fn replace_key(&mut self, key: K) -> K {
-        let (_locked, spot) = self.table.lock_held(self.start, self.spot);
+        let (_locked, spot) = self.table.lock_held(self.origin, self.spot);
         // SAFETY: the lock excludes searches, and the hold excludes guards.
         unsafe { fields(spot.entry).0.replace(key) }
     }
 
     pub(crate) fn remove(self) -> (K, V) {
-        let (mut locked, spot) = self.table.lock_held(self.start, self.spot);
+        let (mut locked, spot) = self.table.lock_held(self.origin, self.spot);
         // SAFETY: the spot is current and has only our hold. That ends before the
         // memory can be reused.
         unsafe {
@@ -304,7 +305,7 @@ impl<'a, K, V> Hollow<'a, K, V> {
     /// `self` is neither used nor dropped afterwards.
     unsafe fn erase(&mut self) -> K {
         let guard = &mut *self.0;
-        let (mut locked, spot) = guard.table.lock_held(guard.start, guard.spot);
+        let (mut locked, spot) = guard.table.lock_held(guard.origin, guard.spot);
         if guard.held.cell().get().kind() == Kind::Reserved {
             locked.end_reservation();
         }
@@ -352,7 +353,7 @@ impl<'a, K, V> Reserved<'a, K, V> {
     pub(crate) fn fill(self, value: V) -> Exclusive<'a, K, V> {
         // Should taking the lock panic, the reservation stays, as if leaked.
         let mut guard = ManuallyDrop::new(self.0.into_inner());
-        let (mut locked, spot) = guard.table.lock_held(guard.start, guard.spot);
+        let (mut locked, spot) = guard.table.lock_held(guard.origin, guard.spot);
         // SAFETY: the claim keeps all others from the value.
         unsafe { fields(spot.entry).1.write(value) };
         locked.end_reservation();

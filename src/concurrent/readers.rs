@@ -152,7 +152,8 @@ thread_local!(static LEASE: Lease = const { Lease });
 impl Drop for Lease {
     fn drop(&mut self) {
         // A record that still serves a guard, leaked or not, is not passed on.
-        if let Some(record) = RECORD.with(Cell::take).filter(|record| record.is_idle()) {
+        if let Some(record) = own_record().filter(|record| record.is_idle()) {
+            RECORD.with(Cell::take);
             let mut pool = registry()
                 .pool
                 .lock()

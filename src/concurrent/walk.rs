@@ -94,8 +94,9 @@ impl<'a, K, V> Walk<'a, K, V> {
 
     pub(crate) fn next_exclusive(&mut self) -> Option<Exclusive<'a, K, V>> {
         let (mut locked, spot) = self.step(Kind::Exclusive, Patience::Wait)?.ok()?;
+        let start = locked.segment().range().start();
         // SAFETY: `step` found the spot current and free of holds.
-        Some(unsafe { self.table.claim(&mut locked, spot, Kind::Exclusive) })
+        Some(unsafe { self.table.claim(&mut locked, start, spot, Kind::Exclusive) })
     }
 }
 

@@ -222,6 +222,10 @@ impl<'a, K, V> Locked<'a, K, V> {
         self.extras().book.reserved -= 1;
     }
 
+    pub(crate) fn grace(&mut self) -> &mut u32 {
+        &mut self.extras().grace
+    }
+
     pub(crate) fn make_room(&mut self, hash: Hash, config: Config) -> Vacancy {
         if self.readers == Marks::NONE && !self.state.has_extras() {
             return self.segment_mut().make_room(hash, config, &mut ());

@@ -46,6 +46,8 @@ struct Extras {
     /// Unlocks to go until held entries that growth left behind are looked at
     /// again, or 0 if there are none.
     settle_in: u32,
+    /// Inserts beyond the limit that the map's promised capacity is known to cover.
+    grace: u32,
     walks: Vec<Pending>,
     config: Config,
 }
@@ -55,6 +57,7 @@ impl Extras {
         Self {
             book: Book::default(),
             settle_in: 0,
+            grace: 0,
             walks: Vec::new(),
             config,
         }

@@ -43,6 +43,15 @@ unsafe impl<K: Send + Sync, V: Send + Sync> Sync for SharedTable<K, V> {}
 impl<K: UnwindSafe, V: UnwindSafe> UnwindSafe for SharedTable<K, V> {}
 impl<K: RefUnwindSafe, V: RefUnwindSafe> RefUnwindSafe for SharedTable<K, V> {}
 
+/// Where to look for a held entry after its segment may have split.
+#[derive(Clone, Copy)]
+pub(super) struct Origin {
+    /// The start of the segment in which it was claimed.
+    pub(super) start: u32,
+    /// Its position, if that was known; otherwise any in that segment.
+    pub(super) position: u32,
+}
+
 /// Sixteen segments for each core, from 32 to 256.
 fn sharing() -> Sharing {
     static DEPTH: OnceLock<u8> = OnceLock::new();
@@ -213,11 +222,15 @@ impl<K, V> SharedTable<K, V> {
 
     /// Locks the segment that now has a held entry, and says where in it that is.
     ///
-    /// The entry was at `spot` in the segment that begins at `start`. It can since
-    /// have gone only to an overflow, of that segment or of one split off it. Those
-    /// follow in hash order. This trusts no `Hash`.
-    pub(super) fn lock_held(&self, start: u32, spot: Spot<K, V>) -> (Locked<'_, K, V>, Spot<K, V>) {
-        let mut next = Some(start);
+    /// It can have left `spot` only for an overflow, of its segment or of one split
+    /// off that. Should its position not lead there, as with a `Hash` that lies,
+    /// those segments follow the origin in hash order.
+    pub(super) fn lock_held(
+        &self,
+        origin: Origin,
+        spot: Spot<K, V>,
+    ) -> (Locked<'_, K, V>, Spot<K, V>) {
+        let (mut next, mut fallback) = (Some(origin.position), Some(origin.start));
         loop {
             let locked = next.and_then(|position| self.lock(position));
             let locked = locked.expect("a held entry stays in the map");
@@ -227,7 +240,7 @@ impl<K, V> SharedTable<K, V> {
                 .filter(|found| found.address() == spot.address());
             match unmoved.or_else(|| segment.at_address(spot.address())) {
                 Some(spot) => return (locked, spot),
-                None => next = segment.range().end(),
+                None => next = fallback.take().or(segment.range().end()),
             }
         }
     }

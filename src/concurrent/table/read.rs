@@ -1,5 +1,6 @@
 //! Lookups that share an entry.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
 
 use super::super::guard::{Busy, Shared};
@@ -64,8 +65,8 @@ impl<K, V> SharedTable<K, V> {
         let record = readers::register();
         // A waiting writer goes first, for a while. It may be waiting for this
         // thread's other guards, though.
-        let mut polite =
-            patience == Patience::Wait && record.is_some_and(|record| record.is_idle());
+        let polite =
+            Cell::new(patience == Patience::Wait && record.is_some_and(|record| record.is_idle()));
         loop {
             let Some((record, cell)) =
                 record.and_then(|record| Some((record, record.free_cell()?)))
@@ -95,10 +96,12 @@ impl<K, V> SharedTable<K, V> {
                     drop(reading);
                     Blocker::new(claim).wait(&self.directory);
                 }
-                Some((Kind::Pending, claim)) if polite => {
+                Some((Kind::Pending, claim)) if polite.get() => {
                     drop(reading);
-                    claim.cell.wait(claim.token, &|| ControlFlow::Break(()));
-                    polite = false;
+                    claim.cell.wait(claim.token, &|| {
+                        polite.set(false);
+                        ControlFlow::Break(())
+                    });
                 }
                 // SAFETY: no claim excludes readers, and the entry now has our hold.
                 _ => {

@@ -113,24 +113,36 @@ impl<K, V> SharedTable<K, V> {
         hash: Hash,
         rehash: impl Fn(&K) -> u64,
     ) -> Option<Vacancy> {
-        let segment = locked.segment();
-        if !segment.is_full() || (self.is_within_promise() && !segment.is_swamped()) {
+        if !locked.segment().is_full()
+            || (!locked.segment().is_swamped() && self.is_within_promise(locked))
+        {
             return Some(locked.make_room(hash, self.config));
         }
+        let segment = locked.segment();
         let plan = Plan::grow(segment.range(), segment.shape(), self.config, sharing());
         locked.rebuild(plan, self.seed, rehash, &self.directory);
         None
     }
 
-    /// Counts the whole map, but only for the rare segment that chance has filled
-    /// before the promised capacity is used up.
-    fn is_within_promise(&self) -> bool {
+    /// Reads a counter in every shard, but only for the rare segment that chance
+    /// has filled within the promised capacity, and once in 256 of its inserts.
+    fn is_within_promise(&self, locked: &mut Locked<'_, K, V>) -> bool {
         let promised = self.promised.load(Relaxed);
-        let within = promised != 0 && self.len() < promised;
-        if promised != 0 && !within {
-            self.promised.store(0, Relaxed);
+        if promised == 0 {
+            return false;
         }
-        within
+        let grace = locked.grace();
+        if *grace == 0 {
+            *grace = promised.saturating_sub(self.len()).min(256) as u32;
+        }
+        match grace.checked_sub(1) {
+            Some(left) => *grace = left,
+            None => {
+                self.promised.store(0, Relaxed);
+                return false;
+            }
+        }
+        true
     }
 
     /// # Safety
@@ -141,25 +153,36 @@ impl<K, V> SharedTable<K, V> {
     pub(in super::super) unsafe fn claim(
         &self,
         locked: &mut Locked<'_, K, V>,
+        position: u32,
         spot: Spot<K, V>,
         kind: Kind,
     ) -> Exclusive<'_, K, V> {
         let start = locked.segment().range().start();
         // SAFETY: by the caller's promise.
-        unsafe { Exclusive::new(self, start, spot, locked.claim(spot.address(), kind)) }
+        unsafe {
+            Exclusive::new(
+                self,
+                Origin { start, position },
+                spot,
+                locked.claim(spot.address(), kind),
+            )
+        }
     }
 
     #[inline(always)]
-    fn claim_found(&self, found: Found<'_, K, V>) -> Option<Exclusive<'_, K, V>> {
+    fn claim_found(&self, hash: Hash, found: Found<'_, K, V>) -> Option<Exclusive<'_, K, V>> {
         // SAFETY: see `Found`; every caller sought an exclusive hold.
-        found.map(|(mut locked, spot)| unsafe { self.claim(&mut locked, spot, Kind::Exclusive) })
+        found.map(|(mut locked, spot)| unsafe {
+            self.claim(&mut locked, hash.position, spot, Kind::Exclusive)
+        })
     }
 
     #[inline]
     pub(crate) fn write(&self, hash: u64, eq: impl Fn(&K) -> bool) -> Option<Exclusive<'_, K, V>> {
+        let hash = self.seed.mix(hash);
         self.claim_found(
-            self.seek(self.seed.mix(hash), eq, Kind::Exclusive, Patience::Wait)
-                .ok()?,
+            hash,
+            self.seek(hash, eq, Kind::Exclusive, Patience::Wait).ok()?,
         )
     }
 
@@ -168,12 +191,11 @@ impl<K, V> SharedTable<K, V> {
         hash: u64,
         eq: impl Fn(&K) -> bool,
     ) -> Result<Option<Exclusive<'_, K, V>>, Busy> {
-        Ok(self.claim_found(self.seek(
-            self.seed.mix(hash),
-            eq,
-            Kind::Exclusive,
-            Patience::GiveUp,
-        )?))
+        let hash = self.seed.mix(hash);
+        Ok(self.claim_found(
+            hash,
+            self.seek(hash, eq, Kind::Exclusive, Patience::GiveUp)?,
+        ))
     }
 
     /// Holds all the entries, or none if one is absent.
@@ -192,7 +214,7 @@ impl<K, V> SharedTable<K, V> {
             for index in order {
                 let hash = self.seed.mix(hashes[index]);
                 match self.attempt(hash, |key| eq(index, key), Kind::Exclusive, Patience::Wait) {
-                    Ok(found) => guards[index] = Some(self.claim_found(found)?),
+                    Ok(found) => guards[index] = Some(self.claim_found(hash, found)?),
                     Err(blocker) => {
                         let twice = guards
                             .iter()
@@ -269,11 +291,19 @@ impl<K, V> SharedTable<K, V> {
         // its key at once, and the reserved claim keeps all from its value.
         Ok(unsafe {
             match found {
-                Ok(spot) => RawEntry::Occupied(self.claim(&mut locked, spot, Kind::Exclusive), key),
+                Ok(spot) => RawEntry::Occupied(
+                    self.claim(&mut locked, hash.position, spot, Kind::Exclusive),
+                    key,
+                ),
                 Err(vacancy) => {
                     let spot = locked.occupy(hash, vacancy);
                     (&raw mut (*spot.entry.as_ptr()).0).write(key);
-                    RawEntry::Vacant(Reserved::new(self.claim(&mut locked, spot, Kind::Reserved)))
+                    RawEntry::Vacant(Reserved::new(self.claim(
+                        &mut locked,
+                        hash.position,
+                        spot,
+                        Kind::Reserved,
+                    )))
                 }
             }
         })
