@@ -19,6 +19,7 @@ macro_rules! prelude {
 use twochoice::{ConcurrentMap, ConcurrentSet, ReadOnlyView, concurrent_map::*};
 fn send<T: Send>(_: &T) {}
 fn sync<T: Sync>(_: &T) {}
+let set = ConcurrentSet::<u8>::new();
 let mut map = ConcurrentMap::<u8, String>::new();
 map.insert(0, String::new());
 map.insert(1, String::new());
@@ -74,7 +75,7 @@ not_send! {
     iter_mut_item_stays: "map.iter_mut().next()";
     occupied_entry_stays: "map.entry(0).insert_entry(String::new())";
     vacant_entry_stays: "match map.entry(2) { Entry::Vacant(entry) => entry, _ => panic!() }";
-    set_ref_stays: "ConcurrentSet::<u8>::new().get(&0)";
+    set_ref_stays: "set.get(&0)";
 }
 
 invariant! {

@@ -1,0 +1,134 @@
+//! When the table grows, and by how much work at a time.
+
+use twochoice::{ConcurrentSet, Config};
+
+use crate::support::configs::{matrix, varied};
+use crate::support::hashers::Hashing;
+use crate::support::keys::Numbered;
+use crate::support::probes::{self, Call, Plain};
+use crate::support::threads::{in_parallel, watchdog};
+use crate::{Map, assert_holds, fill, filled};
+
+/// Fills an empty map to `len`, replaces its keys three times over, clears it and fills it again.
+fn assert_never_grows<K: Numbered>(map: &Map<K>, len: u64, context: &dyn std::fmt::Debug) {
+    let size = || (map.capacity(), map.stats().slots);
+    let reserved = size();
+    assert!(reserved.0 as u64 >= len, "{len} entries, {context:?}");
+    fill(map, 0..len);
+    assert_eq!(size(), reserved, "filling {len} entries, {context:?}");
+    for key in 0..3 * len {
+        assert!(map.remove(&K::of(key)).is_some());
+        map.insert(K::of(key + len), key + len);
+    }
+    assert_holds(map, 3 * len..4 * len);
+    map.clear();
+    fill(map, 0..len);
+    assert_eq!(size(), reserved, "churning {len} entries, {context:?}");
+}
+
+#[test]
+fn with_capacity_takes_that_many_through_churn() {
+    let _watchdog = watchdog();
+    for hashing in Hashing::ALL {
+        for len in (0..70)
+            .chain([100, 1_000, 40_000])
+            .map(|len| hashing.affordable(len))
+        {
+            let map: Map = Map::with_capacity_and_hasher(len as usize, hashing);
+            assert_never_grows(&map, len, &hashing);
+        }
+    }
+    assert_never_grows(
+        &Map::<String>::with_capacity_and_hasher(40_000, Hashing::Good),
+        40_000,
+        &"strings",
+    );
+}
+
+#[test]
+fn a_reservation_holds_under_every_setting() {
+    let _watchdog = watchdog();
+    let check = |config, hashing: Hashing, len| {
+        let (mut map, len): (Map, _) = (
+            Map::with_config_and_hasher(config, hashing),
+            hashing.affordable(len),
+        );
+        map.try_reserve(len as usize).unwrap();
+        assert_never_grows(&map, len, &(config, hashing));
+    };
+    for config in matrix() {
+        check(config, Hashing::Good, 600);
+    }
+    for config in varied() {
+        Hashing::ALL
+            .into_iter()
+            .for_each(|hashing| check(config, hashing, 10_000));
+    }
+}
+
+#[test]
+fn with_capacity_holds_under_concurrent_churn() {
+    const EACH: u64 = 10_000;
+    let _watchdog = watchdog();
+    let map: Map = Map::with_capacity_and_hasher(4 * EACH as usize, Hashing::Good);
+    let reserved = (map.capacity(), map.stats().slots);
+    in_parallel(4, |thread| {
+        let first = thread << 32;
+        fill(&map, first..first + EACH);
+        for key in first..first + 2 * EACH {
+            assert!(map.remove(&key).is_some());
+            map.insert(key + EACH, 0);
+        }
+    });
+    assert_eq!((map.capacity(), map.stats().slots), reserved);
+}
+
+#[test]
+fn a_set_with_capacity_takes_that_many() {
+    let set = ConcurrentSet::with_capacity(5_000);
+    let reserved = set.capacity();
+    assert!((0..5_000u64).all(|key| set.insert(key)));
+    assert!(reserved >= 5_000 && set.capacity() == reserved);
+}
+
+#[test]
+fn reserving_counts_the_entries_already_there() {
+    let _watchdog = watchdog();
+    for config in varied() {
+        let mut map: Map = filled(config, Hashing::Good, 10_000);
+        map.try_reserve(40_000).unwrap();
+        let slots = map.stats().slots;
+        fill(&map, 10_000..50_000);
+        assert_eq!(map.stats().slots, slots, "{config:?}");
+        assert_holds(&map, 0..50_000);
+    }
+}
+
+#[test]
+fn an_impossible_reservation_is_an_error() {
+    let _watchdog = watchdog();
+    let mut map: Map = filled(Config::default(), Hashing::Good, 100);
+    for additional in [
+        usize::MAX,
+        usize::MAX - 100,
+        usize::MAX / 2,
+        usize::MAX / 16,
+    ] {
+        assert!(map.try_reserve(additional).is_err());
+    }
+    fill(&map, 100..200);
+    assert_holds(&map, 0..200);
+}
+
+#[test]
+fn no_insert_rehashes_more_than_a_segment() {
+    let _watchdog = watchdog();
+    let map = Map::<Plain>::default();
+    let hashes_to_insert = |key| {
+        let before = probes::count(Call::Hash);
+        map.insert(Plain::of(key), key);
+        probes::count(Call::Hash) - before
+    };
+    let most = (0..1_000_000).map(hashes_to_insert).max().unwrap();
+    assert!(most <= 65_536, "one insert hashed {most} keys");
+}

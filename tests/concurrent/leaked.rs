@@ -1,0 +1,133 @@
+//! Leaking a guard is safe: its entry stays held, and nothing else is affected.
+//!
+//! These tests leak memory on purpose, so `scripts/sanitize` runs them without the leak checker.
+
+use std::mem::forget;
+
+use twochoice::Config;
+
+use crate::support::configs::cramped;
+use crate::support::hashers::Hashing;
+use crate::support::keys::Numbered;
+use crate::support::probes::{self, Tracked};
+use crate::support::threads::{on_another_thread, watchdog};
+use crate::{Map, fill, filled, lookup};
+
+const LEN: u64 = 8;
+
+/// Ways to leak something, in a map of `0..LEN`. Only keys 0 and `LEN` may stay held.
+fn leaks<V: Numbered>() -> [fn(&Map<u64, V>); 7] {
+    [
+        |map| forget(map.get(&0)),
+        |map| (0..100).for_each(|_| forget(map.get(&0))),
+        |map| forget(map.get_mut(&0)),
+        |map| forget(map.entry(0)),
+        |map| forget(map.entry(LEN)),
+        |map| forget(map.iter().find(|entry| *entry.key() == 0)),
+        |map| {
+            let mut iter = Box::new(map.iter_mut());
+            iter.next();
+            Box::leak(iter);
+        },
+    ]
+}
+
+/// Takes every key exclusively in a new map, which probably reuses a dropped map's addresses.
+fn use_a_new_map<V: Numbered>() {
+    let map = filled::<u64, V>(Config::default(), Hashing::Constant, LEN + 1);
+    (0..=LEN).for_each(|key| assert!(map.try_get_mut(&key).is_present(), "{key} is held"));
+    fill(&map, LEN + 1..100);
+    map.clear();
+}
+
+#[test]
+fn a_leaked_guard_keeps_its_entry_held() {
+    let _watchdog = watchdog();
+    let map: Map = filled(cramped(), Hashing::Good, 2);
+    forget((map.get(&0), map.get_mut(&1), map.entry(2)));
+    fill(&map, 3..5_000);
+    on_another_thread(|| {
+        assert_eq!(lookup(&map, 0), Some(0));
+        assert!(map.try_get_mut(&0).is_locked());
+        assert!(map.try_get(&1).is_locked());
+        assert!(map.try_entry(2).is_none());
+    });
+}
+
+#[test]
+fn the_map_drops_whole_and_the_next_one_is_unaffected() {
+    let _watchdog = watchdog();
+    for leak in leaks::<Tracked>() {
+        for extra in [0, 200] {
+            let map = filled(Config::default(), Hashing::Constant, LEN);
+            leak(&map);
+            fill(&map, 100..100 + extra);
+            drop(map);
+            assert_eq!(probes::alive(), 0);
+            use_a_new_map::<Tracked>();
+        }
+    }
+}
+
+#[test]
+fn the_owner_still_gets_every_entry_back() {
+    let _watchdog = watchdog();
+    for leak in leaks::<Tracked>() {
+        let grown_after_leak = || {
+            let mut map = filled(cramped(), Hashing::Good, LEN);
+            leak(&map);
+            fill(&map, 100..300);
+            map.try_reserve(2_000).unwrap();
+            map
+        };
+        let expected: Vec<u64> = (0..LEN).chain(100..300).collect();
+
+        let mut values: Vec<u64> = grown_after_leak()
+            .into_iter()
+            .map(|(_, value)| value.number())
+            .collect();
+        values.sort_unstable();
+        assert_eq!(values, expected);
+
+        let view = grown_after_leak().into_read_only();
+        assert_eq!(view.iter().count(), expected.len());
+        expected
+            .iter()
+            .for_each(|key| assert_eq!(view.get(key).map(Tracked::number), Some(*key)));
+        drop(view);
+        assert_eq!(probes::alive(), 0);
+    }
+}
+
+#[test]
+fn the_leaking_thread_may_exit_or_outlive_the_map() {
+    let _watchdog = watchdog();
+    for leak in leaks::<String>() {
+        let map = filled(Config::default(), Hashing::Constant, LEN);
+        on_another_thread(|| leak(&map));
+        on_another_thread(|| {
+            fill(&map, 100..200);
+            (1..LEN).for_each(|key| assert!(map.remove(&key).is_some()));
+        });
+        drop(map);
+        on_another_thread(use_a_new_map::<String>);
+
+        let map = filled(Config::default(), Hashing::Constant, LEN);
+        leak(&map);
+        on_another_thread(|| {
+            drop(map);
+            use_a_new_map::<String>();
+        });
+        use_a_new_map::<String>();
+    }
+}
+
+#[test]
+fn a_leaked_owning_iterator_drops_nothing_twice() {
+    let map = filled::<u64, Tracked>(Config::default(), Hashing::Good, 100);
+    let mut entries = Box::new(map.into_iter());
+    entries.by_ref().take(30).for_each(drop);
+    Box::leak(entries);
+    assert_eq!(probes::alive(), 70);
+    probes::reset();
+}
