@@ -166,7 +166,7 @@ fn shrink_to_fit_returns_memory() {
         fill(&map, 2_000..200_000);
         let large = meter.live();
         // Segments never merge, so the header of each stays.
-        let headers = large / 50;
+        let headers = 256 * map.stats().segments + SLACK;
         map.retain(|&key, _| key < 2_000);
         map.shrink_to_fit();
         assert!(
