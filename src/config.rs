@@ -3,13 +3,14 @@
 use std::fmt;
 use std::num::NonZeroU32;
 
-use crate::placement::Placement;
+use crate::placement::{Choice, Placement};
 
 /// How an in-memory table places its keys.
 ///
-/// The defaults are [`Placement::Groups`], 16 slots a group and 2 moves. They
-/// suit nearly every program; the other settings trade memory for locality, or
-/// serve to study the schemes.
+/// The default is the fastest setting that we measured: groups of 16 slots at most
+/// 64 apart, at most 2 moves, and a key stays in its first group whenever that has
+/// room. [`placement`](Self::placement) selects one of the paper's schemes instead,
+/// in which the lesser loaded group wins.
 ///
 /// ```
 /// use twochoice::{ConcurrentMap, Config, Placement};
@@ -25,6 +26,7 @@ use crate::placement::Placement;
 pub struct Config {
     /// `None` stands for `Groups`. Every map carries a `Config`, so it is packed.
     delta: Option<NonZeroU32>,
+    pub(crate) choice: Choice,
     pub(crate) group_slots: u8,
     pub(crate) max_moves: u8,
 }
@@ -36,12 +38,14 @@ pub(crate) const MAX_MOVES: usize = 16;
 
 impl Config {
     pub(crate) const DEFAULT: Self = Self {
-        delta: None,
+        delta: NonZeroU32::new(64),
+        choice: Choice::FirstWithRoom,
         group_slots: MAX_GROUP_SLOTS as u8,
         max_moves: 2,
     };
 
-    /// Sets which pairs of groups may be a key's two candidates.
+    /// Sets which pairs of groups may be a key's two candidates, and applies the
+    /// paper's rule to them: the lesser loaded wins, and a tie goes to the left.
     ///
     /// # Panics
     ///
@@ -49,6 +53,7 @@ impl Config {
     #[must_use]
     #[track_caller]
     pub fn placement(mut self, placement: Placement) -> Self {
+        self.choice = Choice::LesserLoaded;
         self.delta = match placement {
             Placement::Groups => None,
             Placement::Near { delta } => {
@@ -110,6 +115,7 @@ impl fmt::Debug for Config {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Config")
             .field("placement", &self.scheme())
+            .field("choice", &self.choice)
             .field("group_slots", &self.group_slots)
             .field("max_moves", &self.max_moves)
             .finish()

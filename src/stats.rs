@@ -21,7 +21,7 @@ pub struct Stats {
     /// Entries that are in neither of their groups.
     pub overflow: usize,
     /// Heap bytes of the table, without any that keys and values own. The index
-    /// of an overflow store is counted by its contents.
+    /// of an overflow store is estimated.
     pub bytes: usize,
     /// `group_loads[n]` groups hold exactly `n` entries.
     pub group_loads: Vec<usize>,

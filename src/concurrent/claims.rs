@@ -15,7 +15,7 @@ use super::readers::ThreadId;
 
 /// The cells inside a shard. Further claims allocate.
 pub(super) type Cells = [Hold; CELLS];
-const CELLS: usize = 3;
+const CELLS: usize = 2;
 
 /// A cell that can be waited on after the lock is released.
 #[derive(Clone)]
@@ -83,7 +83,7 @@ impl Book {
     #[inline]
     pub(super) fn claim(&mut self, cells: &Cells, address: usize, kind: Kind) -> NonNull<Hold> {
         let owner = Some(ThreadId::current());
-        let cell = match cells.iter().position(|cell| cell.get().is_free()) {
+        let cell = match cells.iter().position(|cell| cell.is_seen_free()) {
             Some(index) => {
                 self.owners[index] = owner;
                 &cells[index]
@@ -96,6 +96,7 @@ impl Book {
 
     #[cold]
     fn new_cell(&mut self, address: usize, owner: Option<ThreadId>) -> &Hold {
+        self.sweep();
         let more = self.more.get_or_insert_default();
         more.add(address, CellRef::Counted(Arc::new(Hold::new())), owner);
         &more.claims[&(address, more.serial)].0
@@ -157,7 +158,7 @@ impl Book {
         if self.more.is_some() {
             self.sweep();
         }
-        self.more.is_some() || cells.iter().any(|cell| !cell.get().is_free())
+        self.more.is_some() || cells.iter().any(|cell| !cell.is_seen_free())
     }
 
     #[cold]

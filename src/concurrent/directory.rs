@@ -12,25 +12,25 @@ use std::sync::PoisonError;
 
 use super::lock::{Lock, Locks, Summary};
 use super::shard::Shard;
-use super::sync::{Acquire, AtomicPtr, Mutex, Relaxed, Release};
+use super::sync::{Acquire, AtomicPtr, AtomicU32, Mutex, Relaxed, Release};
 use crate::placement::HashRange;
 use crate::raw::block::Allocation;
-
-/// Arrays are aligned to this, so that a pointer's low bits can hold the depth.
-const ALIGN: usize = 32;
 
 type Entry<K, V> = AtomicPtr<Shard<K, V>>;
 
 pub(super) struct Directory<K, V> {
-    /// Null, or an array of 2^depth entries, none of them null.
+    /// Null, or an array of more than `mask` entries, none of them null.
     current: AtomicPtr<Entry<K, V>>,
+    /// One less than a power of two. It is raised after `current` is replaced.
+    mask: AtomicU32,
     /// Its lock serialises changes to the directory.
     owned: Mutex<Owned<K, V>>,
 }
 
-/// Raw pointers, because a `Box` would claim that nothing else points there.
 struct Owned<K, V> {
-    shards: Vec<NonNull<Shard<K, V>>>,
+    /// Each is filled within its capacity, so shards stay put. They lie together
+    /// so that finding one does not cost a miss in the TLB.
+    shards: Vec<Vec<Shard<K, V>>>,
     arrays: Vec<Allocation>,
 }
 
@@ -38,6 +38,7 @@ impl<K, V> Directory<K, V> {
     pub(super) fn new() -> Self {
         Self {
             current: AtomicPtr::new(std::ptr::null_mut()),
+            mask: AtomicU32::new(0),
             owned: Mutex::new(Owned {
                 shards: Vec::new(),
                 arrays: Vec::new(),
@@ -46,24 +47,23 @@ impl<K, V> Directory<K, V> {
     }
 
     #[inline(always)]
-    fn entries(&self) -> Option<(&[Entry<K, V>], u8)> {
-        // Acquire: the array was filled before it was published.
-        let tagged = NonNull::new(self.current.load(Acquire))?.as_ptr();
-        let depth = tagged.addr() % ALIGN;
+    fn entries(&self) -> Option<&[Entry<K, V>]> {
+        // Acquire, both: the array is at least as new as the mask, and was filled
+        // before it was published.
+        let mask = self.mask.load(Acquire);
+        let array = NonNull::new(self.current.load(Acquire))?;
         // SAFETY: see `current`; the array lives as long as `self`.
-        let entries = unsafe { std::slice::from_raw_parts(tagged.byte_sub(depth), 1 << depth) };
-        Some((entries, depth as u8))
+        Some(unsafe { std::slice::from_raw_parts(array.as_ptr(), mask as usize + 1) })
     }
 
-    /// The shard that held `position` a moment ago, unless the map has none.
+    /// A shard that is likely to hold `position`, unless the map has none.
     #[inline(always)]
     pub(super) fn shard(&self, position: u32) -> Option<&Shard<K, V>> {
-        let (entries, depth) = self.entries()?;
-        let index = HashRange::ALL.part_of(position, depth);
+        let entries = self.entries()?;
         // Acquire: the shard was built before it was published.
-        // SAFETY: the index is below 2^depth, and every entry points to a shard
-        // that lives as long as `self`.
-        Some(unsafe { &*entries.get_unchecked(index).load(Acquire) })
+        let shard = entries[position as usize & (entries.len() - 1)].load(Acquire);
+        // SAFETY: every entry points to a shard that lives as long as `self`.
+        Some(unsafe { NonNull::new_unchecked(shard).as_ref() })
     }
 
     /// Shards whose summaries cover each position exactly once, even if some split
@@ -86,7 +86,10 @@ impl<K, V> Directory<K, V> {
         if let (Some(depth), None) = (depth, self.entries()) {
             let mut entries = vec![None; 1 << depth];
             for (range, shard) in shards {
-                entries[range.directory_entries(depth)].fill(Some(owned.adopt(shard)));
+                let shard = Some(owned.adopt(shard));
+                range
+                    .directory_entries(depth)
+                    .for_each(|index| entries[index] = shard);
             }
             self.publish(&mut owned, depth, |index| {
                 entries[index].expect("ranges tile")
@@ -98,16 +101,16 @@ impl<K, V> Directory<K, V> {
     pub(super) fn insert(&self, range: HashRange, shard: Shard<K, V>) {
         let mut owned = self.owned.lock().unwrap_or_else(PoisonError::into_inner);
         let shard = owned.adopt(shard);
-        let (entries, depth) = self.entries().expect("a shard was split");
-        if range.depth() > depth {
+        let entries = self.entries().expect("a shard was split");
+        if 1 << range.depth() > entries.len() {
             // Relaxed: entries change only under the lock that we hold.
-            let old = |index: usize| entries[index >> (range.depth() - depth)].load(Relaxed);
+            let old = |index: usize| entries[index % entries.len()].load(Relaxed);
             self.publish(&mut owned, range.depth(), old);
         }
-        let (entries, depth) = self.entries().expect("a shard was split");
-        for entry in &entries[range.directory_entries(depth)] {
+        let entries = self.entries().expect("a shard was split");
+        for index in range.directory_entries(entries.len().ilog2() as u8) {
             // Release: see `shard`.
-            entry.store(shard, Release);
+            entries[index].store(shard, Release);
         }
     }
 
@@ -117,8 +120,7 @@ impl<K, V> Directory<K, V> {
         depth: u8,
         entry: impl Fn(usize) -> *mut Shard<K, V>,
     ) {
-        let layout =
-            Layout::array::<Entry<K, V>>(1 << depth).and_then(|array| array.align_to(ALIGN));
+        let layout = Layout::array::<Entry<K, V>>(1 << depth);
         let memory =
             Allocation::new(layout.expect("a bounded depth")).unwrap_or_else(|error| error.raise());
         let array = memory.start().cast::<Entry<K, V>>();
@@ -127,39 +129,45 @@ impl<K, V> Directory<K, V> {
             // SAFETY: within the new array, which nothing else can see yet.
             unsafe { array.add(index).write(AtomicPtr::new(entry(index))) };
         }
-        // Release: see `entries`.
-        self.current
-            .store(array.as_ptr().wrapping_byte_add(depth.into()), Release);
+        // Release, both: see `entries`.
+        self.current.store(array.as_ptr(), Release);
+        self.mask.store((1 << depth) - 1, Release);
     }
 
     /// Empties the directory, and returns its shards.
     ///
     /// Shards refer to each other's cells, so all must be kept until the last is used.
-    #[expect(clippy::vec_box, reason = "the shards must keep their addresses")]
-    pub(super) fn take_shards(&mut self) -> Vec<Box<Shard<K, V>>> {
+    pub(super) fn take_shards(&mut self) -> Vec<Vec<Shard<K, V>>> {
         // Relaxed: `&mut self` rules out any other thread.
         self.current.store(std::ptr::null_mut(), Relaxed);
+        self.mask.store(0, Relaxed);
         let mut owned = self.owned.lock().unwrap_or_else(PoisonError::into_inner);
         owned.arrays = Vec::new();
-        let shards = std::mem::take(&mut owned.shards).into_iter();
-        // SAFETY: each came from `Box::into_raw`, and is no longer reachable.
-        shards
-            .map(|shard| unsafe { Box::from_raw(shard.as_ptr()) })
-            .collect()
+        std::mem::take(&mut owned.shards)
     }
 
     pub(super) fn bytes(&self) -> usize {
         let owned = self.owned.lock().unwrap_or_else(PoisonError::into_inner);
         let arrays: usize = owned.arrays.iter().map(Allocation::size).sum();
-        arrays + owned.shards.len() * size_of::<Shard<K, V>>() + size_of_val(&*owned.shards)
+        let shards: usize = owned.shards.iter().map(Vec::capacity).sum();
+        arrays + shards * size_of::<Shard<K, V>>()
     }
 }
 
 impl<K, V> Owned<K, V> {
     fn adopt(&mut self, shard: Shard<K, V>) -> *mut Shard<K, V> {
-        let shard = NonNull::from(Box::leak(Box::new(shard)));
-        self.shards.push(shard);
-        shard.as_ptr()
+        if self
+            .shards
+            .last()
+            .is_none_or(|run| run.len() == run.capacity())
+        {
+            let so_far: usize = self.shards.iter().map(Vec::len).sum();
+            self.shards.push(Vec::with_capacity(so_far.clamp(1, 1024)));
+        }
+        let run = self.shards.last_mut().expect("a run with room");
+        run.push(shard);
+        // Neither call makes a reference to the other shards, which are in use.
+        run.as_mut_ptr().wrapping_add(run.len() - 1)
     }
 }
 

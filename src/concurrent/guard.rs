@@ -94,6 +94,13 @@ impl<'a, K, T: ?Sized> Shared<'a, K, T> {
         unsafe { self.value.as_ref() }
     }
 
+    #[inline(always)]
+    pub(super) fn rebuilt(self) -> Self {
+        let value = self.value;
+        self.with_value(value)
+    }
+
+    #[inline(always)]
     fn with_value<U: ?Sized>(self, value: NonNull<U>) -> Shared<'a, K, U> {
         Shared {
             key: self.key,
@@ -269,7 +276,8 @@ impl<'a, K, V> Exclusive<'a, K, V> {
         unsafe {
             let entry = spot.entry.read();
             drop(self);
-            locked.erase(spot);
+            locked.erase(spot, Kind::Exclusive);
+            locked.tidy();
             entry
         }
     }
@@ -306,14 +314,13 @@ impl<'a, K, V> Hollow<'a, K, V> {
     unsafe fn erase(&mut self) -> K {
         let guard = &mut *self.0;
         let (mut locked, spot) = guard.table.lock_held(guard.origin, guard.spot);
-        if guard.held.cell().get().kind() == Kind::Reserved {
-            locked.end_reservation();
-        }
+        let kind = guard.held.cell().get().kind();
         // SAFETY: as in `Exclusive::remove`.
         unsafe {
             let key = fields(spot.entry).0.read();
             ManuallyDrop::drop(&mut self.0);
-            locked.erase(spot);
+            locked.erase(spot, kind);
+            locked.tidy();
             key
         }
     }
@@ -358,6 +365,7 @@ impl<'a, K, V> Reserved<'a, K, V> {
         unsafe { fields(spot.entry).1.write(value) };
         locked.end_reservation();
         guard.held.change_kind(Kind::Exclusive);
+        locked.tidy();
         ManuallyDrop::into_inner(guard)
     }
 }

@@ -93,6 +93,13 @@ impl Hold {
         Token(self.0.load(SeqCst) & !WAITED)
     }
 
+    /// As `get().is_free()`. A free cell has no waiters.
+    #[inline(always)]
+    pub(super) fn is_seen_free(&self) -> bool {
+        // SeqCst: see `get`.
+        self.0.load(SeqCst) == 0
+    }
+
     /// Whether the cell is free, for the only thread that fills it.
     #[inline(always)]
     pub(super) fn is_free(&self) -> bool {

@@ -37,6 +37,7 @@ const ONE_CALM: u64 = 1 << 4;
 /// Writes since the marks were wiped.
 const AGE: u64 = 0xF << 8;
 const ONE_AGE: u64 = 1 << 8;
+const WIPE: u64 = AGE + ONE_AGE;
 
 /// All the locks of one map.
 pub(super) trait Locks {
@@ -124,26 +125,26 @@ impl Lock {
     /// success no writer runs until the cell changes; on failure it is free again.
     #[inline(always)]
     pub(super) fn try_enter(&self, record: &Record, cell: &Hold) -> Option<State> {
-        let mut needed = record.mark.0;
-        // Relaxed: only a guess at the mode, which the read below checks.
-        if self.state.load(Relaxed) & QUIET != 0 {
-            needed |= QUIET;
-            cell.fill(self.searching());
-            barrier::light();
-        } else {
+        cell.fill(self.searching());
+        barrier::light();
+        let marked =
+            |state: u64, mode: u64| state & (record.mark.0 | mode | LOCKED) == record.mark.0 | mode;
+        // Acquire: the last writer's changes. If the segment is quiet, the next
+        // writer's barrier makes this and the store above a handshake.
+        let mut state = self.state.load(Acquire);
+        if !marked(state, QUIET) {
             if record.sample_read() {
-                self.count_calm();
+                self.count_calm(record);
             }
             cell.fill_and_fence(self.searching());
+            // SeqCst: the reader's read in the handshake. It also acquires.
+            state = self.state.load(SeqCst);
+            if !marked(state, 0) {
+                cell.change(Token::FREE);
+                return None;
+            }
         }
-        // SeqCst: the reader's read in the handshake. It also acquires the last
-        // writer's changes.
-        let state = self.state.load(SeqCst);
-        if state & (needed | LOCKED) == needed {
-            return Some(State(state));
-        }
-        cell.change(Token::FREE);
-        None
+        Some(State(state))
     }
 
     /// As [`try_enter`](Self::try_enter), but waits for writers and leaves a mark.
@@ -167,7 +168,8 @@ impl Lock {
 
     #[cold]
     #[inline(never)]
-    fn count_calm(&self) {
+    fn count_calm(&self, record: &Record) {
+        record.uncrowd();
         if barrier::is_available() {
             // Relaxed: the count guards no data, and the writer that clears
             // `QUIET` learns of it from the word that it locks.
@@ -202,11 +204,13 @@ impl Lock {
         sync::order_write_then_read();
         // Relaxed, both: the lock orders them.
         self.holder.store(ThreadId::current().0.get(), Relaxed);
-        let state = self.state.load(Relaxed) & !(LOCKED | WAITED);
-        match state & !(EXTRAS | AGE) {
-            0 => (State(state), Marks::NONE),
-            _ => self.exclude_readers(state, map),
+        let state = self.state.load(Relaxed);
+        // The count of writes carries into `WIPE`.
+        let unlocked = (state & !(LOCKED | WAITED | CALM)) + ONE_AGE;
+        if unlocked & (QUIET | WIPE) == 0 && State(state).marks().are_idle() {
+            return (State(unlocked), Marks::NONE);
         }
+        self.exclude_readers(unlocked, map)
     }
 
     #[cold]
@@ -222,11 +226,12 @@ impl Lock {
 
     #[inline(never)]
     fn exclude_readers(&self, state: u64, map: &dyn Locks) -> (State, Marks) {
+        let (wipe, state) = (state & WIPE != 0, state & !WIPE);
         if state & QUIET != 0 && !barrier::heavy() {
-            self.unlock(State(state), self.summary());
+            self.unlock(State(state));
             panic!("twochoice: the membarrier system call worked before, but is now refused");
         }
-        let mut state = state & !(QUIET | CALM);
+        let mut state = state & !QUIET;
         let mut busy = Marks::NONE;
         for record in State(state).marks().records() {
             for cell in &record.cells {
@@ -239,9 +244,8 @@ impl Lock {
                 }
             }
         }
-        match state & AGE {
-            AGE => state = state & !(AGE | Marks::ALL.0) | busy.0,
-            _ => state += ONE_AGE,
+        if wipe {
+            state = state & !Marks::ALL.0 | busy.0;
         }
         (State(state), busy)
     }
@@ -250,7 +254,7 @@ impl Lock {
     fn wait_for_search(&self, cell: &Hold, state: State, map: &dyn Locks) {
         let refuse = |reentered: bool| {
             if reentered {
-                self.unlock(state, self.summary());
+                self.unlock(state);
                 reentered_panic();
             }
             ControlFlow::Continue(())
@@ -262,10 +266,24 @@ impl Lock {
         }
     }
 
-    #[inline(always)]
-    pub(super) fn unlock(&self, state: State, summary: Summary) {
+    /// For the holder of the lock.
+    pub(super) fn set_summary(&self, summary: Summary) {
         // Release: see `summary`.
         self.summary.store(summary.0, Release);
+    }
+
+    /// For the holder of the lock.
+    #[inline(always)]
+    pub(super) fn add_to_len(&self, change: i32) {
+        // Relaxed: the lock orders writers. Release: the depth is stored again.
+        self.summary.store(
+            self.summary.load(Relaxed).wrapping_add_signed(change),
+            Release,
+        );
+    }
+
+    #[inline(always)]
+    pub(super) fn unlock(&self, state: State) {
         // Relaxed: this thread alone must not find its own name here later.
         self.holder.store(0, Relaxed);
         hold::publish(&self.state, state.0);

@@ -10,11 +10,14 @@ use std::collections::BTreeMap;
 use std::num::NonZeroU32;
 use std::sync::{Mutex, PoisonError};
 
-use super::hold::Hold;
-use super::sync::{AtomicPtr, AtomicU32, Relaxed, SeqCst};
+use super::hold::{Hold, Kind, Token};
+use super::sync::{AtomicPtr, AtomicU32, Relaxed, Release, SeqCst};
 
 /// Threads fall into this many classes, and a lock has one mark for each.
 pub(super) const CLASSES: usize = if cfg!(twochoice_loom) { 4 } else { 48 };
+
+/// A power of two, so that indexing needs no check.
+const HEADS: usize = CLASSES.next_power_of_two();
 
 /// The read guards that a thread can hold without writing to shared memory.
 const CELLS: usize = 4;
@@ -27,6 +30,28 @@ impl Marks {
     pub(super) const NONE: Self = Self(0);
     pub(super) const ALL: Self = Self(!0 << Self::FIRST_BIT);
     const FIRST_BIT: usize = 64 - CLASSES;
+
+    /// True only if no thread in these classes is searching or holds a read guard.
+    #[inline(always)]
+    pub(super) fn are_idle(self) -> bool {
+        let mut classes = self.0 >> Self::FIRST_BIT;
+        while classes != 0 {
+            let head = &registry().heads[classes.trailing_zeros() as usize % HEADS];
+            if !follow(head).is_some_and(Record::is_plainly_idle) {
+                return false;
+            }
+            classes &= classes - 1;
+        }
+        true
+    }
+
+    /// Whether a thread in these classes has a read guard on `address` in its own cells.
+    #[inline(never)]
+    pub(super) fn hold(self, address: usize) -> bool {
+        let token = Token::new(address, Kind::Shared);
+        self.records()
+            .any(|record| record.cells.iter().any(|cell| cell.get() == token))
+    }
 
     /// Every record in these classes.
     #[inline]
@@ -53,6 +78,8 @@ pub(super) struct Record {
     /// This record's class.
     pub(super) mark: Marks,
     next: AtomicPtr<Record>,
+    /// Not zero if a cell but the first has been used, or `next` is set.
+    crowded: AtomicU32,
     reads: AtomicU32,
     index: usize,
 }
@@ -60,11 +87,32 @@ pub(super) struct Record {
 impl Record {
     #[inline]
     pub(super) fn free_cell(&self) -> Option<&Hold> {
-        self.cells.iter().find(|cell| cell.is_free())
+        let index = self.cells.iter().position(Hold::is_free)?;
+        // Relaxed: only this thread writes it. SeqCst: as for the cell itself.
+        if index > 0 && self.crowded.load(Relaxed) == 0 {
+            self.crowded.store(1, SeqCst);
+        }
+        Some(&self.cells[index])
+    }
+
+    /// The common case of an idle class, in two reads.
+    #[inline(always)]
+    fn is_plainly_idle(&self) -> bool {
+        // SeqCst: it stands for the other cells in the handshake.
+        self.cells[0].is_seen_free() && self.crowded.load(SeqCst) == 0
     }
 
     pub(super) fn is_idle(&self) -> bool {
         self.cells.iter().all(Hold::is_free)
+    }
+
+    /// Tells writers again that the first cell is all that they need read.
+    #[cold]
+    pub(super) fn uncrowd(&self) {
+        // Relaxed: `next` never changes once linked. Release: as for freeing a cell.
+        if self.next.load(Relaxed).is_null() && self.cells[1..].iter().all(Hold::is_free) {
+            self.crowded.store(0, Release);
+        }
     }
 
     /// Counts a read, and is true for one in 251. The period is prime so that it
@@ -88,7 +136,7 @@ fn follow(link: &AtomicPtr<Record>) -> Option<&'static Record> {
 
 struct Registry {
     /// A list of records for each class.
-    heads: [AtomicPtr<Record>; CLASSES],
+    heads: [AtomicPtr<Record>; HEADS],
     pool: Mutex<Pool>,
 }
 
@@ -121,7 +169,7 @@ thread_local! {
 #[inline(always)]
 fn registry() -> &'static Registry {
     static REGISTRY: Registry = Registry {
-        heads: [const { AtomicPtr::new(std::ptr::null_mut()) }; CLASSES],
+        heads: [const { AtomicPtr::new(std::ptr::null_mut()) }; HEADS],
         pool: Pool::new(),
     };
     &REGISTRY
@@ -195,12 +243,14 @@ fn lease_record() -> Option<&'static Record> {
                 cells: std::array::from_fn(|_| Hold::new()),
                 mark: Marks(1 << (Marks::FIRST_BIT + class)),
                 next: AtomicPtr::new(std::ptr::null_mut()),
+                crowded: AtomicU32::new(0),
                 reads: AtomicU32::new(0),
                 index,
             }));
-            // SeqCst: see `follow`. It also publishes `next`.
+            // SeqCst: see `follow`. It also publishes the record.
             let _ = registry().heads[class].fetch_update(SeqCst, SeqCst, |head| {
                 record.next.store(head, Relaxed);
+                record.crowded.store((!head.is_null()).into(), Relaxed);
                 Some(std::ptr::from_ref(record).cast_mut())
             });
             record

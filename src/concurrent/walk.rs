@@ -19,6 +19,8 @@ pub(crate) struct Walk<'a, K, V> {
     id: WalkId,
     /// The start of the segment to go on in, until the last is done.
     next: Option<u32>,
+    /// Whether a segment has a list of this walk's.
+    started: bool,
 }
 
 type Step<'a, K, V> = Result<(Locked<'a, K, V>, Spot<K, V>), Busy>;
@@ -29,6 +31,7 @@ impl<'a, K, V> Walk<'a, K, V> {
             table,
             id: WalkId::fresh(),
             next: Some(0),
+            started: false,
         }
     }
 
@@ -43,9 +46,11 @@ impl<'a, K, V> Walk<'a, K, V> {
                 self.next = None;
                 return None;
             };
+            self.started = true;
             let Some(place) = locked.pending(self.id).first() else {
                 locked.end_walk(self.id);
                 self.next = locked.segment().range().end();
+                locked.tidy();
                 continue;
             };
             let spot = locked
@@ -103,6 +108,11 @@ impl<'a, K, V> Walk<'a, K, V> {
 impl<K, V> Drop for Walk<'_, K, V> {
     /// Takes its list out of the segment that it is in, and of any split off that.
     fn drop(&mut self) {
+        // A panic may have come from taking this very lock. A list left behind
+        // costs only its memory.
+        if !self.started || std::thread::panicking() {
+            return;
+        }
         while let Some(mut locked) = self.next.and_then(|position| self.table.lock(position)) {
             let was_here = locked.end_walk(self.id);
             self.next = locked.segment().range().end().filter(|_| was_here);

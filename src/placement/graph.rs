@@ -93,15 +93,18 @@ impl Graph {
     /// The two ends of an edge. Both are below [`buckets`](Self::buckets).
     #[inline(always)]
     pub(crate) fn pair(self, position: u32, spread: u32) -> Pair {
-        let first = scale(position, self.firsts);
-        Pair {
-            first,
-            second: self.ahead(first, self.step(spread)) + self.shift,
-        }
+        let first = self.first(position);
+        let second = self.other(first, Side::First, spread);
+        Pair { first, second }
+    }
+
+    #[inline(always)]
+    pub(crate) fn first(self, position: u32) -> u32 {
+        scale(position, self.firsts)
     }
 
     /// The other end of the edge that has `bucket` on `side`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn other(self, bucket: u32, side: Side, spread: u32) -> u32 {
         let step = self.step(spread);
         match side {

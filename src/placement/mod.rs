@@ -31,7 +31,18 @@ pub enum Placement {
     Groups,
 }
 
-/// The choice rule: the lesser loaded bucket wins, and a tie goes to the left.
+/// Which of its two buckets a new key goes to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Choice {
+    /// The first, unless it is full. Most lookups then end in the first bucket.
+    FirstWithRoom,
+    /// The paper's rule: the lesser loaded, and the first on a tie. It needs the
+    /// fewest moves, but half of all keys are in their second bucket.
+    LesserLoaded,
+}
+
+/// The paper's choice rule: the lesser loaded bucket wins, and a tie goes to the left.
 #[inline(always)]
 pub(crate) fn lesser_loaded<Load: Ord>(first: Load, second: Load) -> Side {
     if second < first {

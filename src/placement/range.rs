@@ -3,68 +3,67 @@
 //! Both candidates of a key lie in one segment, so the whole table is a union of
 //! small graphs, each of which can be rebuilt alone.
 
-/// The 32-bit positions that start with the same `depth` bits.
+/// The 32-bit positions that end in the same `depth` bits.
+///
+/// The low bits pick the segment and the high bits the bucket, so neither needs
+/// a shift. Ranges are ordered by their bits reversed, which puts the two halves
+/// of a range next to each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct HashRange {
     start: u32,
-    depth: u8,
+    mask: u32,
 }
 
 impl HashRange {
-    pub(crate) const ALL: Self = Self { start: 0, depth: 0 };
+    pub(crate) const ALL: Self = Self { start: 0, mask: 0 };
 
     /// Deeper ranges would leave too few bits to pick a bucket evenly.
     pub(crate) const MAX_DEPTH: u8 = 20;
 
-    /// `start` must be a multiple of the range's length.
+    /// `start` must be below 2^`depth`.
     pub(crate) fn starting_at(start: u32, depth: u8) -> Self {
-        Self { start, depth }
+        let mask = (1 << depth) - 1;
+        Self { start, mask }
     }
 
     #[inline(always)]
     pub(crate) fn depth(self) -> u8 {
-        self.depth
+        self.mask.trailing_ones() as u8
     }
 
+    /// The first position in the range.
+    #[inline(always)]
     pub(crate) fn start(self) -> u32 {
         self.start
     }
 
     /// The start of the next range, if there is one.
     pub(crate) fn end(self) -> Option<u32> {
-        u32::try_from(u64::from(self.start) + (1 << (32 - self.depth))).ok()
+        let last = (self.start | !self.mask).reverse_bits();
+        Some(last.checked_add(1)?.reverse_bits())
     }
 
     #[inline(always)]
     pub(crate) fn contains(self, position: u32) -> bool {
-        (u64::from(position ^ self.start) << self.depth) >> 32 == 0
+        position & self.mask == self.start
     }
 
-    /// `position` as a fraction of this range.
-    #[inline(always)]
-    pub(crate) fn within(self, position: u32) -> u32 {
-        position << self.depth
-    }
-
-    /// The 2^`bits` equal parts of this range, in order.
+    /// The 2^`bits` equal parts of this range. The first has the same start.
     pub(crate) fn parts(self, bits: u8) -> impl ExactSizeIterator<Item = Self> {
-        let depth = self.depth + bits;
-        (0..1u32 << bits).map(move |part| Self {
-            start: self.start | (u64::from(part) << (32 - depth)) as u32,
-            depth,
-        })
+        let depth = self.depth();
+        (0..1u32 << bits)
+            .map(move |part| Self::starting_at(self.start | part << depth, depth + bits))
     }
 
     /// Which of the [`parts`](Self::parts) holds `position`.
     #[inline(always)]
     pub(crate) fn part_of(self, position: u32, bits: u8) -> usize {
-        (u64::from(self.within(position)) >> (32 - bits)) as usize
+        (position >> self.depth() & ((1 << bits) - 1)) as usize
     }
 
     /// The entries of a directory of 2^`depth` entries that lead to this range.
-    pub(crate) fn directory_entries(self, depth: u8) -> std::ops::Range<usize> {
-        let first = Self::ALL.part_of(self.start, depth);
-        first..first + (1 << (depth - self.depth))
+    pub(crate) fn directory_entries(self, depth: u8) -> impl Iterator<Item = usize> {
+        (self.start as usize..1 << depth).step_by(1 << self.depth())
     }
 
     /// How many buckets this range should have once it outgrows `buckets`.
@@ -74,8 +73,8 @@ impl HashRange {
     /// space. Growth then sweeps through the table at an even pace, and the load
     /// of the whole stays level.
     pub(crate) fn next_size(self, buckets: u32, step: f64) -> f64 {
-        let parts = f64::from(1u32 << self.depth);
-        let shift = f64::from(self.start) / 2f64.powi(32) + 0.5 / parts;
+        let parts = f64::from(1u32 << self.depth());
+        let shift = f64::from(self.start.reverse_bits()) / 2f64.powi(32) + 0.5 / parts;
         let rung = (f64::from(buckets) * parts).log(step) - shift;
         step.powf((rung + 1.0).round() + shift) / parts
     }
@@ -89,13 +88,12 @@ mod tests {
     fn parts_tile_their_range() {
         let half = HashRange::ALL.parts(1).last().unwrap();
         let parts: Vec<_> = half.parts(2).collect();
-        let starts: Vec<_> = parts.iter().map(|part| part.start() >> 28).collect();
-        assert_eq!(starts, [8, 10, 12, 14]);
-        assert_eq!(parts[0].end(), Some(parts[1].start()));
-        assert_eq!(parts[3].end(), None);
-        assert_eq!(half.part_of(0xD000_0000, 2), 2);
-        assert_eq!(parts[2].directory_entries(4), 12..14);
-        assert!(parts[2].contains(0xDFFF_FFFF) && !parts[2].contains(0xE000_0000));
+        assert!(parts.iter().map(|part| part.start()).eq([1, 3, 5, 7]));
+        let order = std::iter::successors(Some(1), |&start| HashRange::starting_at(start, 3).end());
+        assert!(order.eq([1, 5, 3, 7]));
+        assert_eq!(half.part_of(0xF5, 2), 2);
+        assert!(parts[2].directory_entries(4).eq([5, 13]));
+        assert!(parts[2].contains(0xFD) && !parts[2].contains(0xFC));
     }
 
     #[test]

@@ -24,7 +24,7 @@ pub(crate) struct Tag(u8);
 
 /// One spread for each tag: evenly spaced, so that small deltas are used evenly,
 /// and jittered, so that the steps share no divisor and the graph is connected.
-static SPREADS: [u32; 128] = {
+const SPREADS: &[u32; 128] = &{
     let gap = u32::MAX / 127;
     let mut spreads = [0; 128];
     let mut tag = 1;
@@ -72,7 +72,7 @@ impl Tag {
 /// All that a table knows of a key's hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Hash {
-    /// Its top bits pick the segment and the rest pick the first group.
+    /// Its low bits pick the segment and its high bits the first group.
     pub(crate) position: u32,
     /// The tag that the entry has in its first group.
     pub(crate) tag: Tag,
@@ -126,7 +126,7 @@ impl Seed {
         let folded = fold(hash);
         Hash {
             position: (folded.wrapping_mul(self.0) >> 32) as u32,
-            tag: Tag((folded as u8 & !Tag::SECOND).max(1)),
+            tag: Tag((folded as u32 & u32::from(!Tag::SECOND)).max(1) as u8),
         }
     }
 }

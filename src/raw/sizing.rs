@@ -2,7 +2,7 @@
 
 use super::error::TryReserveError;
 use crate::Config;
-use crate::placement::{HashRange, Placement};
+use crate::placement::{Choice, HashRange, Placement};
 
 /// No setting runs fuller than this. Beyond it too many inserts need a move.
 const MAX_LOAD: f64 = 0.955;
@@ -99,6 +99,7 @@ impl Shape {
 fn max_load(config: Config) -> f64 {
     let width = f64::from(config.group_slots);
     let imbalance = match config.max_moves {
+        0 if config.choice == Choice::FirstWithRoom => 1.5 * width.sqrt() + 1.0,
         0 => 2.2,
         1 => 0.6,
         _ => 0.4,

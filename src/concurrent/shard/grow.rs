@@ -41,7 +41,7 @@ impl<K, V> Locked<'_, K, V> {
     pub(crate) fn settle(&mut self) {
         let (segment, mut tenants) = self.segment_and_tenants();
         tenants.settle(segment);
-        // The unlock clears it again if nothing is left.
+        // Tidying clears it again if nothing is left.
         self.state.set_extras();
     }
 
@@ -104,6 +104,9 @@ impl<K, V> Locked<'_, K, V> {
             let extras = std::mem::replace(extras, Extras::new(config));
             directory.insert(other.range(), Shard::with(other, extras, state));
         }
+        let len = segment.len() - extras.book.reserved as usize;
+        let summary = Summary::new(len, segment.range().depth());
+        self.shard.lock.set_summary(summary);
         self.settle();
     }
 }

@@ -68,7 +68,7 @@ pub(super) struct Tenants<'a> {
 impl Observer for Tenants<'_> {
     fn is_pinned(&self, address: usize) -> bool {
         let book = &self.extras.book;
-        read_holds(self.readers, address).next().is_some()
+        self.readers.hold(address)
             || (book.may_claim(self.cells, address)
                 && book.on(self.cells, address).next().is_some())
     }
@@ -131,6 +131,7 @@ impl<'a, K, V> Locked<'a, K, V> {
         unsafe { &mut *self.shard.extras.for_writing() }
     }
 
+    #[inline(always)]
     pub(super) fn segment_and_tenants(&mut self) -> (&mut Segment<K, V>, Tenants<'_>) {
         let (readers, cells) = (self.readers, &self.shard.cells);
         // SAFETY: as in `segment_mut`; the two cells are distinct.
@@ -154,7 +155,7 @@ impl<'a, K, V> Locked<'a, K, V> {
     #[inline(always)]
     pub(crate) fn may_be_held(&mut self, address: usize) -> bool {
         let cells = &self.shard.cells;
-        self.readers != Marks::NONE
+        (self.readers != Marks::NONE && self.readers.hold(address))
             || (self.state.has_extras() && self.extras().book.may_claim(cells, address))
     }
 
@@ -211,21 +212,31 @@ impl<'a, K, V> Locked<'a, K, V> {
     pub(crate) fn claim(&mut self, address: usize, kind: Kind) -> NonNull<Hold> {
         self.state.set_extras();
         let cells = &self.shard.cells;
-        let book = &mut self.extras().book;
-        book.reserved += u32::from(kind == Kind::Reserved);
-        book.claim(cells, address, kind)
+        self.extras().book.claim(cells, address, kind)
     }
 
-    /// Counts one reserved entry less: it has its value, or is about to be erased.
+    /// Counts a reserved entry in.
     #[inline(always)]
     pub(crate) fn end_reservation(&mut self) {
         self.extras().book.reserved -= 1;
+        self.shard.lock.add_to_len(1);
     }
 
     pub(crate) fn grace(&mut self) -> &mut u32 {
         &mut self.extras().grace
     }
 
+    /// Room for an entry, unless the segment may have to grow first.
+    #[inline(always)]
+    pub(crate) fn room_below_limit(&mut self, hash: Hash, config: Config) -> Option<Vacancy> {
+        let segment = self.segment();
+        let below = segment.len() < segment.limit();
+        segment
+            .easy_room(hash)
+            .or_else(|| below.then(|| self.make_room(hash, config)))
+    }
+
+    #[inline(always)]
     pub(crate) fn make_room(&mut self, hash: Hash, config: Config) -> Vacancy {
         if self.readers == Marks::NONE && !self.state.has_extras() {
             return self.segment_mut().make_room(hash, config, &mut ());
@@ -240,18 +251,38 @@ impl<'a, K, V> Locked<'a, K, V> {
     #[inline(always)]
     pub(crate) unsafe fn occupy(&mut self, hash: Hash, vacancy: Vacancy) -> Spot<K, V> {
         // SAFETY: by the caller's promise.
-        unsafe { self.segment_mut().occupy(hash, vacancy) }
+        let spot = unsafe { self.segment_mut().occupy(hash, vacancy) };
+        self.shard.lock.add_to_len(1);
+        spot
+    }
+
+    /// As [`occupy`](Self::occupy), but the entry is not counted yet.
+    ///
+    /// # Safety
+    ///
+    /// As [`Segment::occupy`], and the caller claims the entry as reserved.
+    #[inline(always)]
+    pub(crate) unsafe fn reserve(&mut self, hash: Hash, vacancy: Vacancy) -> Spot<K, V> {
+        // SAFETY: by the caller's promise.
+        let spot = unsafe { self.segment_mut().occupy(hash, vacancy) };
+        self.extras().book.reserved += 1;
+        spot
     }
 
     /// # Safety
     ///
     /// As [`Segment::erase`], and the entry has no hold on it but the caller's.
+    /// `kind` is that of the hold that the caller has or could take.
     #[inline(always)]
-    pub(crate) unsafe fn erase(&mut self, spot: Spot<K, V>) {
+    pub(crate) unsafe fn erase(&mut self, spot: Spot<K, V>, kind: Kind) {
         if self.state.has_extras() {
             for pending in &mut self.extras().walks {
                 pending.remove(spot.place());
             }
+        }
+        match kind {
+            Kind::Reserved => self.extras().book.reserved -= 1,
+            _ => self.shard.lock.add_to_len(-1),
         }
         // SAFETY: by the caller's promise.
         unsafe { self.segment_mut().erase(spot) }
@@ -279,34 +310,39 @@ impl<'a, K, V> Locked<'a, K, V> {
         walks.len() != before
     }
 
-    /// Does the upkeep of the extras. Returns the number of reserved entries.
-    #[inline]
-    fn tidy(&mut self) -> usize {
-        let cells = &self.shard.cells;
-        match &mut self.extras().settle_in {
+    /// Unlocks after the upkeep of the extras, which may move entries. Calls that
+    /// add or remove an entry end this way.
+    #[inline(always)]
+    pub(crate) fn tidy(self) {
+        if self.state.has_extras() {
+            let this = ManuallyDrop::new(self);
+            // Field by field, so that the caller can keep them in registers.
+            Self::tidy_extras(this.shard, this.state, this.readers);
+        }
+    }
+
+    #[inline(never)]
+    fn tidy_extras(shard: &'a Shard<K, V>, state: State, readers: Marks) {
+        let mut this = Self {
+            shard,
+            state,
+            readers,
+        };
+        match &mut this.extras().settle_in {
             0 => {}
-            1 => self.settle(),
-            unlocks => *unlocks -= 1,
+            1 => this.settle(),
+            calls => *calls -= 1,
         }
-        let extras = self.extras();
-        let reserved = extras.book.reserved as usize;
-        if !extras.book.tidy(cells) && extras.walks.is_empty() && extras.settle_in == 0 {
-            self.state.clear_extras();
+        let extras = this.extras();
+        if !extras.book.tidy(&shard.cells) && extras.walks.is_empty() && extras.settle_in == 0 {
+            this.state.clear_extras();
         }
-        reserved
     }
 }
 
 impl<K, V> Drop for Locked<'_, K, V> {
     #[inline(always)]
     fn drop(&mut self) {
-        let reserved = if self.state.has_extras() {
-            self.tidy()
-        } else {
-            0
-        };
-        let segment = self.segment();
-        let summary = Summary::new(segment.len() - reserved, segment.range().depth());
-        self.shard.lock.unlock(self.state, summary);
+        self.shard.lock.unlock(self.state);
     }
 }

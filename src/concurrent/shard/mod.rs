@@ -43,7 +43,7 @@ pub(super) struct Shard<K, V> {
 /// What a segment has only while guards and iterators are about.
 struct Extras {
     book: Book,
-    /// Unlocks to go until held entries that growth left behind are looked at
+    /// Inserts and removals to go until held entries that growth left behind are looked at
     /// again, or 0 if there are none.
     settle_in: u32,
     /// Inserts beyond the limit that the map's promised capacity is known to cover.

@@ -111,6 +111,7 @@ impl<K, V> SharedTable<K, V> {
         // SAFETY: `&mut self` owns the map, and `shards` keeps them all alive.
         let segments = shards
             .iter()
+            .flatten()
             .map(|shard| unsafe { shard.dismantle(&mut orphans) })
             .collect();
         let capacity = self.promised.swap(0, Relaxed);
@@ -153,6 +154,8 @@ impl<K, V> SharedTable<K, V> {
     pub(crate) fn stats(&self) -> Stats {
         let mut stats = Stats::new(self.config);
         self.each_segment(|segment| segment.add_to(&mut stats));
+        // Reserved keys have slots, but are not entries yet.
+        stats.len = self.len();
         stats.bytes += self.directory.bytes();
         stats
     }

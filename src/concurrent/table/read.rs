@@ -14,7 +14,8 @@ use crate::raw::hash::Hash;
 const BATCH: usize = 32;
 
 impl<K, V> SharedTable<K, V> {
-    /// Enters the segment for `hash` if nothing at all is in the way.
+    /// Enters a segment if nothing at all is in the way. It is the one for `hash`
+    /// unless that has just split.
     #[inline(always)]
     fn enter_at_once(&self, hash: Hash) -> Option<Reading<'_, K, V>> {
         let record = readers::own_record()?;
@@ -22,15 +23,7 @@ impl<K, V> SharedTable<K, V> {
         if !cell.is_free() {
             return None;
         }
-        let reading = self
-            .directory
-            .shard(hash.position)?
-            .try_read(record, cell)?;
-        reading
-            .segment()
-            .range()
-            .contains(hash.position)
-            .then_some(reading)
+        self.directory.shard(hash.position)?.try_read(record, cell)
     }
 
     #[inline(always)]
@@ -41,17 +34,23 @@ impl<K, V> SharedTable<K, V> {
         patience: Patience,
     ) -> Result<Option<Shared<'_, K, V>>, Busy> {
         if let Some(reading) = self.enter_at_once(hash) {
-            let Some(spot) = reading.segment().find(hash, &eq, &()) else {
-                return Ok(None);
-            };
-            if !reading.may_be_claimed(spot.address()) {
-                // SAFETY: the entry has no claim, and now has our hold.
-                return Ok(Some(unsafe {
-                    Shared::new(spot.entry, reading.into_hold(spot.address()))
-                }));
+            match reading.segment().find(hash, &eq, &()) {
+                Some(spot) if !reading.may_be_claimed(spot.address()) => {
+                    // SAFETY: the entry has no claim, and now has our hold.
+                    return Ok(Some(unsafe {
+                        Shared::new(spot.entry, reading.into_hold(spot.address()))
+                    }));
+                }
+                None if reading.segment().range().contains(hash.position) => return Ok(None),
+                _ => {}
             }
         }
-        self.read_slowly(hash, eq, patience)
+        // Taken apart, so that both paths leave the guard in registers.
+        match self.read_slowly(hash, eq, patience) {
+            Ok(Some(shared)) => Ok(Some(shared.rebuilt())),
+            Ok(None) => Ok(None),
+            Err(Busy) => Err(Busy),
+        }
     }
 
     #[cold]

@@ -80,17 +80,16 @@ impl<K, V> SharedTable<K, V> {
                 self.create_first_shard();
                 continue;
             };
-            match locked
-                .segment()
-                .find_or_room(hash, |other| key == other, &())
-            {
-                Err(Some(vacancy)) => return Ok((locked, Err(vacancy))),
-                Err(None) => {
-                    if let Some(vacancy) = self.room_or_growth(&mut locked, hash, &rehash) {
+            match locked.segment().find(hash, |other| key == other, &()) {
+                None => {
+                    let room = locked.segment().easy_room(hash);
+                    if let Some(vacancy) =
+                        room.or_else(|| self.room_or_growth(&mut locked, hash, &rehash))
+                    {
                         return Ok((locked, Err(vacancy)));
                     }
                 }
-                Ok(spot) => {
+                Some(spot) => {
                     if locked.may_be_held(spot.address())
                         && let Some(blocker) =
                             locked.blocker(spot.address(), Kind::Exclusive, patience)
@@ -177,13 +176,45 @@ impl<K, V> SharedTable<K, V> {
         })
     }
 
+    /// Locks a segment and searches it, where no hold is in the way. Otherwise, or
+    /// if the segment has just split, the caller must take the general path.
+    ///
+    /// The calls below try this first. It passes the lock to no other function, so
+    /// their common case runs in registers.
+    #[inline(always)]
+    #[expect(clippy::type_complexity, reason = "a lock and what was found under it")]
+    fn find_at_once(
+        &self,
+        hash: Hash,
+        eq: impl Fn(&K) -> bool,
+    ) -> Option<(Locked<'_, K, V>, Option<Spot<K, V>>)> {
+        let mut locked = Locked::new(self.directory.shard(hash.position)?, &self.directory);
+        let found = locked.segment().find(hash, eq, &());
+        let sure = match found {
+            Some(spot) => !locked.may_be_held(spot.address()),
+            None => locked.segment().range().contains(hash.position),
+        };
+        sure.then_some((locked, found))
+    }
+
     #[inline]
     pub(crate) fn write(&self, hash: u64, eq: impl Fn(&K) -> bool) -> Option<Exclusive<'_, K, V>> {
         let hash = self.seed.mix(hash);
-        self.claim_found(
-            hash,
-            self.seek(hash, eq, Kind::Exclusive, Patience::Wait).ok()?,
-        )
+        if let Some((locked, found)) = self.find_at_once(hash, &eq) {
+            return self.claim_found(hash, Some((locked, found?)));
+        }
+        self.write_slowly(hash, eq, Patience::Wait).ok()?
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn write_slowly(
+        &self,
+        hash: Hash,
+        eq: impl Fn(&K) -> bool,
+        patience: Patience,
+    ) -> Result<Option<Exclusive<'_, K, V>>, Busy> {
+        Ok(self.claim_found(hash, self.seek(hash, eq, Kind::Exclusive, patience)?))
     }
 
     pub(crate) fn try_write(
@@ -191,11 +222,7 @@ impl<K, V> SharedTable<K, V> {
         hash: u64,
         eq: impl Fn(&K) -> bool,
     ) -> Result<Option<Exclusive<'_, K, V>>, Busy> {
-        let hash = self.seed.mix(hash);
-        Ok(self.claim_found(
-            hash,
-            self.seek(hash, eq, Kind::Exclusive, Patience::GiveUp)?,
-        ))
+        self.write_slowly(self.seed.mix(hash), eq, Patience::GiveUp)
     }
 
     /// Holds all the entries, or none if one is absent.
@@ -236,15 +263,30 @@ impl<K, V> SharedTable<K, V> {
 
     #[inline]
     pub(crate) fn remove(&self, hash: u64, eq: impl Fn(&K) -> bool) -> Option<(K, V)> {
-        let (mut locked, spot) = self
-            .seek(self.seed.mix(hash), eq, Kind::Exclusive, Patience::Wait)
-            .ok()??;
-        // SAFETY: the spot is current and has no hold.
-        unsafe {
-            let entry = spot.entry.read();
-            locked.erase(spot);
-            Some(entry)
+        let hash = self.seed.mix(hash);
+        if let Some((locked, found)) = self.find_at_once(hash, &eq) {
+            return Self::take_found(Some((locked, found?)));
         }
+        self.remove_slowly(hash, eq)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn remove_slowly(&self, hash: Hash, eq: impl Fn(&K) -> bool) -> Option<(K, V)> {
+        Self::take_found(self.seek(hash, eq, Kind::Exclusive, Patience::Wait).ok()?)
+    }
+
+    #[inline(always)]
+    fn take_found(found: Found<'_, K, V>) -> Option<(K, V)> {
+        let (mut locked, spot) = found?;
+        // SAFETY: see `Found`; both callers sought an exclusive hold.
+        let entry = unsafe {
+            let entry = spot.entry.read();
+            locked.erase(spot, Kind::Exclusive);
+            entry
+        };
+        locked.tidy();
+        Some(entry)
     }
 
     #[inline]
@@ -259,16 +301,53 @@ impl<K, V> SharedTable<K, V> {
         K: Eq,
     {
         let hash = self.seed.mix(hash);
-        // `locked` is dropped before the arguments, so a spare key is dropped outside it.
-        let (mut locked, found) = self
+        if let Some((mut locked, found)) = self.find_at_once(hash, |other| key == *other)
+            && let Some(place) = found
+                .map(Ok)
+                .or_else(|| locked.room_below_limit(hash, self.config).map(Err))
+        {
+            // SAFETY: just found under the lock.
+            return unsafe { Self::put(locked, place, hash, key, value) };
+        }
+        self.insert_slowly(hash, key, value, rehash)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn insert_slowly(&self, hash: Hash, key: K, value: V, rehash: impl Fn(&K) -> u64) -> Option<V>
+    where
+        K: Eq,
+    {
+        let (locked, place) = self
             .seek_or_make_room(hash, &key, rehash, Patience::Wait)
             .ok()?;
-        match found {
-            // SAFETY: the spot is current and has no hold.
-            Ok(spot) => Some(unsafe { (&raw mut (*spot.entry.as_ptr()).1).replace(value) }),
+        // SAFETY: just found under the lock.
+        unsafe { Self::put(locked, place, hash, key, value) }
+    }
+
+    /// # Safety
+    ///
+    /// `place` is current in `locked`: an entry with no hold, or room for `hash`.
+    #[inline(always)]
+    unsafe fn put(
+        mut locked: Locked<'_, K, V>,
+        place: Result<Spot<K, V>, Vacancy>,
+        hash: Hash,
+        key: K,
+        value: V,
+    ) -> Option<V> {
+        match place {
+            Ok(spot) => {
+                // SAFETY: by the caller's promise.
+                let old = unsafe { (&raw mut (*spot.entry.as_ptr()).1).replace(value) };
+                // Before the spare key, whose `Drop` is user code.
+                drop(locked);
+                Some(old)
+            }
             Err(vacancy) => {
-                // SAFETY: the vacancy is current, and the entry is written at once.
+                // SAFETY: by the caller's promise, and the entry is written at once.
                 unsafe { locked.occupy(hash, vacancy).entry.write((key, value)) };
+                locked.tidy();
                 None
             }
         }
@@ -296,7 +375,7 @@ impl<K, V> SharedTable<K, V> {
                     key,
                 ),
                 Err(vacancy) => {
-                    let spot = locked.occupy(hash, vacancy);
+                    let spot = locked.reserve(hash, vacancy);
                     (&raw mut (*spot.entry.as_ptr()).0).write(key);
                     RawEntry::Vacant(Reserved::new(self.claim(
                         &mut locked,

@@ -43,14 +43,7 @@ impl Group {
     /// The lanes that hold `tag`.
     #[inline(always)]
     pub(crate) fn matches(&self, tag: Tag) -> Lanes {
-        Lanes(u32::from(vector::matches(self, tag)))
-    }
-
-    /// The lanes of `self` that hold `tag`, then, numbered from 16, the lanes of
-    /// `second` that hold it moved.
-    #[inline(always)]
-    pub(crate) fn matches_with(&self, second: &Self, tag: Tag) -> Lanes {
-        Lanes(vector::matches_pair(self, second, tag))
+        Lanes(vector::matches(self, tag))
     }
 
     #[inline(always)]
@@ -61,7 +54,7 @@ impl Group {
     /// The lowest empty lane, or 16 if there is none.
     #[inline(always)]
     pub(crate) fn first_vacancy(&self) -> usize {
-        (self.matches(Tag::EMPTY).0 | 1 << LANES).trailing_zeros() as usize
+        self.matches(Tag::EMPTY).0.trailing_zeros() as usize
     }
 
     #[inline(always)]
@@ -72,7 +65,7 @@ impl Group {
 
 /// A set of lanes, yielded lowest first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Lanes(u32);
+pub(crate) struct Lanes(u16);
 
 impl Lanes {
     pub(crate) const NONE: Self = Self(0);
@@ -94,7 +87,7 @@ impl Iterator for Lanes {
 
     #[inline(always)]
     fn next(&mut self) -> Option<usize> {
-        let lane = std::num::NonZeroU32::new(self.0)?.trailing_zeros();
+        let lane = std::num::NonZeroU16::new(self.0)?.trailing_zeros();
         self.0 &= self.0 - 1;
         Some(lane as usize)
     }
@@ -111,11 +104,11 @@ mod tests {
         for _ in 0..20_000 {
             let [tag, other] = [(); 2].map(|()| Seed::FIXED.mix(rng.u64(..)).tag);
             let choices = [Tag::EMPTY, tag, tag.moved(), other, other.moved()];
-            let [a, b] = [(); 2].map(|()| Group([(); LANES].map(|()| choices[rng.usize(..5)])));
+            let a = Group([(); LANES].map(|()| choices[rng.usize(..5)]));
             let lanes = |group: Group, tag| (0..LANES).filter(move |&lane| group.0[lane] == tag);
 
-            let both = lanes(a, tag).chain(lanes(b, tag.moved()).map(|lane| lane + LANES));
-            assert!(a.matches_with(&b, tag).eq(both));
+            assert!(a.matches(tag).eq(lanes(a, tag)));
+            assert!(a.matches(tag.moved()).eq(lanes(a, tag.moved())));
             assert_eq!(a.load() as usize, LANES - lanes(a, Tag::EMPTY).count());
             assert_eq!(
                 a.first_vacancy(),

@@ -14,23 +14,14 @@ fn vector(group: &Group) -> uint8x16_t {
     unsafe { vld1q_u8(std::ptr::from_ref(group).cast()) }
 }
 
+/// NEON has no "move mask", so each half adds up its lanes' bits.
 #[inline(always)]
 pub(super) fn matches(group: &Group, tag: Tag) -> u16 {
-    matches_pair(group, group, tag) as u16
-}
-
-/// NEON has no "move mask", so three pairwise additions gather the lanes' bits.
-#[inline(always)]
-pub(super) fn matches_pair(first: &Group, second: &Group, tag: Tag) -> u32 {
     // SAFETY: NEON is enabled, and `BITS` is 16 bytes long.
     unsafe {
-        let bits = vld1q_u8(BITS.as_ptr());
-        let low = vceqq_u8(vector(first), vdupq_n_u8(tag.byte()));
-        let high = vceqq_u8(vector(second), vdupq_n_u8(tag.moved().byte()));
-        let pairs = vpaddq_u8(vandq_u8(low, bits), vandq_u8(high, bits));
-        let fours = vpaddq_u8(pairs, pairs);
-        let eights = vpaddq_u8(fours, fours);
-        u32::from_le(vgetq_lane_u32::<0>(vreinterpretq_u32_u8(eights)))
+        let equal = vceqq_u8(vector(group), vdupq_n_u8(tag.byte()));
+        let bits = vandq_u8(equal, vld1q_u8(BITS.as_ptr()));
+        u16::from(vaddv_u8(vget_low_u8(bits))) | u16::from(vaddv_u8(vget_high_u8(bits))) << 8
     }
 }
 

@@ -23,11 +23,6 @@ pub(super) fn matches(group: &Group, tag: Tag) -> u16 {
 }
 
 #[inline(always)]
-pub(super) fn matches_pair(first: &Group, second: &Group, tag: Tag) -> u32 {
-    u32::from(matches(first, tag)) | u32::from(matches(second, tag.moved())) << 16
-}
-
-#[inline(always)]
 pub(super) fn load(group: &Group) -> u32 {
     matches(group, Tag::EMPTY).count_zeros()
 }

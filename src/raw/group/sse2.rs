@@ -15,20 +15,8 @@ fn vector(group: &Group) -> __m128i {
 pub(super) fn matches(group: &Group, tag: Tag) -> u16 {
     // SAFETY: SSE2 is enabled.
     unsafe {
-        let wanted = _mm_set1_epi8(tag.byte() as i8);
-        _mm_movemask_epi8(_mm_cmpeq_epi8(vector(group), wanted)) as u16
-    }
-}
-
-#[inline(always)]
-pub(super) fn matches_pair(first: &Group, second: &Group, tag: Tag) -> u32 {
-    // SAFETY: SSE2 is enabled.
-    unsafe {
         let wanted = _mm_set1_epi32((u32::from(tag.byte()) * 0x0101_0101) as i32);
-        let moved = _mm_xor_si128(wanted, _mm_set1_epi8(Tag::EMPTY.moved().byte() as i8));
-        let low = _mm_movemask_epi8(_mm_cmpeq_epi8(vector(first), wanted)) as u32;
-        let high = _mm_movemask_epi8(_mm_cmpeq_epi8(vector(second), moved)) as u32;
-        low | high << 16
+        _mm_movemask_epi8(_mm_cmpeq_epi8(vector(group), wanted)) as u16
     }
 }
 

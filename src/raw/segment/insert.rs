@@ -1,4 +1,4 @@
-//! Finding room for an entry: the lesser loaded group, then moves, then overflow.
+//! Finding room for an entry: one of its groups, then moves, then overflow.
 
 use super::super::sizing::LEN_BITS;
 use super::*;
@@ -51,34 +51,35 @@ impl<K, V, O: Observer> Buckets for Movable<'_, K, V, O> {
 }
 
 impl<K, V> Segment<K, V> {
-    /// The entry that `eq` accepts. Failing that, room in the lesser loaded
-    /// group, if the segment is below its limit and that group has any.
+    /// Room in one of the two groups, if the segment is below its limit.
     #[inline(always)]
-    pub(crate) fn find_or_room(
-        &self,
-        hash: Hash,
-        eq: impl FnMut(&K) -> bool,
-        observer: &impl Observer,
-    ) -> Result<Spot<K, V>, Option<Vacancy>> {
-        let pair = self.pair(hash);
-        match self.find_in(pair, hash, eq, observer) {
-            Some(spot) => Ok(spot),
-            None if self.len < self.limit => Err(self.lesser_loaded(pair, hash.tag)),
-            None => Err(None),
+    pub(crate) fn easy_room(&self, hash: Hash) -> Option<Vacancy> {
+        if self.len >= self.limit {
+            return None;
         }
+        self.choose(hash)
     }
 
     #[inline(always)]
-    fn lesser_loaded(&self, pair: Pair, tag: Tag) -> Option<Vacancy> {
-        let [first, second] = self.both_groups(pair);
-        let side = lesser_loaded(first.load(), second.load());
-        let group = pair.on(side);
-        // SAFETY: the group is one of the pair.
-        let lane = unsafe { self.block().group(group) }.first_vacancy();
-        (lane < usize::from(self.width)).then_some(Vacancy {
-            slot: Slot::new(group, lane),
-            tag: tag.on(side),
-        })
+    fn choose(&self, hash: Hash) -> Option<Vacancy> {
+        let pair = self.pair(hash);
+        let room = |group, tag| {
+            let lane = self.group(group).first_vacancy();
+            let slot = Slot::new(group, lane);
+            (lane < usize::from(self.width)).then_some(Vacancy { slot, tag })
+        };
+        match self.choice {
+            Choice::FirstWithRoom => {
+                room(pair.first, hash.tag).or_else(|| room(pair.second, hash.tag.moved()))
+            }
+            Choice::LesserLoaded => {
+                let side = lesser_loaded(
+                    self.group(pair.first).load(),
+                    self.group(pair.second).load(),
+                );
+                room(pair.on(side), hash.tag.on(side))
+            }
+        }
     }
 
     /// Room for an entry, by moves if need be, and failing that in overflow.
@@ -90,7 +91,7 @@ impl<K, V> Segment<K, V> {
         observer: &mut impl Observer,
     ) -> Vacancy {
         let pair = self.pair(hash);
-        if let Some(vacancy) = self.lesser_loaded(pair, hash.tag) {
+        if let Some(vacancy) = self.choose(hash) {
             return vacancy;
         }
         let mut search = Search::new(config.max_moves.into(), SEARCH_GROUPS);
@@ -113,8 +114,7 @@ impl<K, V> Segment<K, V> {
             }
             observer.moved(Place::Slot(from), Place::Slot(to));
         }
-        self.lesser_loaded(pair, hash.tag)
-            .expect("the moves made room")
+        self.choose(hash).expect("the moves made room")
     }
 
     /// Counts a new entry in, and returns its uninitialised memory.

@@ -18,7 +18,7 @@ mod insert;
 mod rebuild;
 
 use std::alloc::Layout;
-use std::hint::select_unpredictable;
+
 use std::marker::PhantomData;
 use std::mem::needs_drop;
 use std::ptr::NonNull;
@@ -34,7 +34,7 @@ use super::hash::{Hash, Tag};
 use super::observer::Observer;
 use super::overflow::{Home, Overflow, OverflowKey};
 use super::sizing::Shape;
-use crate::placement::{Graph, HashRange, Pair};
+use crate::placement::{Choice, Graph, HashRange, Pair};
 use crate::{Config, Stats};
 
 /// Where in a segment an entry is.
@@ -98,6 +98,7 @@ pub(crate) struct Segment<K, V> {
     limit: u32,
     /// Zero when there is no block.
     width: u8,
+    choice: Choice,
     entries: PhantomData<(K, V)>,
 }
 
@@ -117,6 +118,7 @@ impl<K, V> Segment<K, V> {
             len: 0,
             limit: 0,
             width: 0,
+            choice: Choice::FirstWithRoom,
             entries: PhantomData,
         }
     }
@@ -131,20 +133,28 @@ impl<K, V> Segment<K, V> {
             groups: graph.buckets(),
             ..shape
         };
-        Self::with_graph(range, graph, shape.width, shape.limit(config))
+        Self::with_graph(
+            range,
+            graph,
+            shape.width,
+            config.choice,
+            shape.limit(config),
+        )
     }
 
     fn with_graph(
         range: HashRange,
         graph: Graph,
         width: u8,
+        choice: Choice,
         limit: u32,
     ) -> Result<Self, TryReserveError> {
         let mut segment = Self::unallocated(range);
         if width != 0 {
             let groups = graph.buckets();
             segment.groups = Block::<K, V>::allocate(Shape { groups, width })?.groups;
-            (segment.graph, segment.width, segment.limit) = (graph, width, limit);
+            (segment.graph, segment.width) = (graph, width);
+            (segment.choice, segment.limit) = (choice, limit);
         }
         Ok(segment)
     }
@@ -208,62 +218,64 @@ impl<K, V> Segment<K, V> {
 
     #[inline(always)]
     fn pair(&self, hash: Hash) -> Pair {
-        self.graph
-            .pair(self.range.within(hash.position), hash.tag.spread())
+        self.graph.pair(hash.position, hash.tag.spread())
     }
 
+    /// `group` must come from `self.graph`.
     #[inline(always)]
-    fn both_groups(&self, pair: Pair) -> [&Group; 2] {
-        // SAFETY: every `Pair` here comes from `self.graph`, so it is in bounds.
-        unsafe {
-            [
-                self.block().group(pair.first),
-                self.block().group(pair.second),
-            ]
-        }
+    fn group(&self, group: u32) -> &Group {
+        // SAFETY: the graph gives only groups of the block, and tags change only
+        // through `&mut self`.
+        unsafe { self.block().group(group) }
     }
 
-    /// The slots of `pair` whose tags match. Both groups make one mask, so that
-    /// no branch depends on which of them holds the key.
+    /// The slots of `group` that have `tag`, which is not empty.
     #[inline(always)]
-    fn candidates(&self, pair: Pair, tag: Tag) -> impl Iterator<Item = Spot<K, V>> {
-        let [first, second] = self.both_groups(pair);
-        let lanes: Lanes = first.matches_with(second, tag);
-        lanes.map(move |lane| {
-            let group = select_unpredictable(lane < LANES, pair.first, pair.second);
-            let slot = Slot::new(group, lane % LANES);
+    fn candidates(&self, group: u32, tag: Tag) -> impl Iterator<Item = Spot<K, V>> {
+        self.group(group).matches(tag).map(move |lane| {
+            let slot = Slot::new(group, lane);
             // SAFETY: a tag that is not empty belongs to a slot of the block.
             Spot::in_slot(unsafe { self.block().entry(slot) }, slot)
         })
     }
 
     #[inline(always)]
-    pub(crate) fn find(
+    fn find_in_group(
         &self,
-        hash: Hash,
-        eq: impl FnMut(&K) -> bool,
+        group: u32,
+        tag: Tag,
+        eq: &mut impl FnMut(&K) -> bool,
         observer: &impl Observer,
     ) -> Option<Spot<K, V>> {
-        self.find_in(self.pair(hash), hash, eq, observer)
-    }
-
-    #[inline(always)]
-    fn find_in(
-        &self,
-        pair: Pair,
-        hash: Hash,
-        mut eq: impl FnMut(&K) -> bool,
-        observer: &impl Observer,
-    ) -> Option<Spot<K, V>> {
-        for group in self.both_groups(pair) {
-            observer.group_read(std::ptr::from_ref(group).addr());
-        }
-        for spot in self.candidates(pair, hash.tag) {
+        observer.group_read(std::ptr::from_ref(self.group(group)).addr());
+        for spot in self.candidates(group, tag) {
             observer.key_compared(spot.address());
             // SAFETY: the slot is occupied, and keys change only through `&mut self`.
             if eq(unsafe { key_of(spot.entry) }) {
                 return Some(spot);
             }
+        }
+        None
+    }
+
+    /// The second group is not even worked out unless the first lacks the key. Out
+    /// of cache a lookup costs by its instructions, because they decide how many
+    /// lookups the processor can overlap.
+    #[inline(always)]
+    pub(crate) fn find(
+        &self,
+        hash: Hash,
+        mut eq: impl FnMut(&K) -> bool,
+        observer: &impl Observer,
+    ) -> Option<Spot<K, V>> {
+        let first = self.graph.first(hash.position);
+        if let Some(spot) = self.find_in_group(first, hash.tag, &mut eq, observer) {
+            return Some(spot);
+        }
+        if let Some(spot) =
+            self.find_in_group(self.pair(hash).second, hash.tag.moved(), &mut eq, observer)
+        {
+            return Some(spot);
         }
         let entry = Self::find_in_overflow(self.overflow.as_ref()?, hash, eq, observer)?;
         Some(Spot::in_overflow(entry, hash))
@@ -287,15 +299,21 @@ impl<K, V> Segment<K, V> {
     /// Starts to load the tags that a lookup of `hash` will read.
     #[inline(always)]
     pub(crate) fn prefetch_groups(&self, hash: Hash) {
-        for group in self.both_groups(self.pair(hash)) {
-            prefetch(group);
-        }
+        let pair = self.pair(hash);
+        prefetch(self.group(pair.first));
+        prefetch(self.group(pair.second));
     }
 
     /// Starts to load the first entry that a lookup of `hash` will compare.
     #[inline(always)]
     pub(crate) fn prefetch_entry(&self, hash: Hash) {
-        if let Some(spot) = self.candidates(self.pair(hash), hash.tag).next() {
+        let first = self
+            .candidates(self.graph.first(hash.position), hash.tag)
+            .next();
+        if let Some(spot) = first.or_else(|| {
+            self.candidates(self.pair(hash).second, hash.tag.moved())
+                .next()
+        }) {
             prefetch(spot.entry.as_ptr());
         }
     }
@@ -419,8 +437,9 @@ impl<K, V> Segment<K, V> {
 
 impl<K: Clone, V: Clone> Clone for Segment<K, V> {
     fn clone(&self) -> Self {
-        let mut copy = Self::with_graph(self.range, self.graph, self.width, self.limit)
-            .unwrap_or_else(|error| error.raise());
+        let mut copy =
+            Self::with_graph(self.range, self.graph, self.width, self.choice, self.limit)
+                .unwrap_or_else(|error| error.raise());
         let (from, to) = (self.block(), copy.block());
         for (group, tags) in (0..).zip(self.groups()) {
             for lane in tags.occupied() {

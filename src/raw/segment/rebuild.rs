@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::super::hash::Seed;
 use super::super::sizing::Plan;
 use super::*;
-use crate::placement::lesser_loaded;
+use crate::placement::{Side, lesser_loaded};
 
 /// The segments that replace one: the first in its place, then any others.
 pub(crate) struct Parts<K, V> {
@@ -94,7 +94,12 @@ impl<K, V> Segment<K, V> {
     ) {
         let (old, range) = (self.block(), self.range);
         let split = parts.len().trailing_zeros() as u8;
-        let (graph, shape, part_range) = (parts[0].graph, parts[0].shape(), parts[0].range);
+        let (graph, shape) = (parts[0].graph, parts[0].shape());
+        // Up to this load the first group wins unseen.
+        let favoured = match parts[0].choice {
+            Choice::FirstWithRoom => shape.width,
+            Choice::LesserLoaded => 0,
+        };
         let (memory, overflow) = self.dismantle();
         let mut positions = positions.iter();
         let mut left_over = Vec::new();
@@ -111,22 +116,25 @@ impl<K, V> Segment<K, V> {
                     false => positions.next().copied().unwrap_or(0),
                 };
                 let part = range.part_of(position, split);
-                let pair = graph.pair(part_range.within(position), tag.spread());
+                let first = graph.first(position);
                 // SAFETY: `part` is below 2^`split`, the pair lies in the graph, and
                 // `loads` covers every group of every part. New groups fill from
                 // lane 0, so a load below the width is an empty lane.
                 unsafe {
                     let loads = loads.as_mut_ptr().add(part * shape.groups as usize);
-                    let (first, second) = (
-                        *loads.add(pair.first as usize),
-                        *loads.add(pair.second as usize),
-                    );
-                    let (side, load) = (lesser_loaded(first, second), first.min(second));
+                    let (mut side, mut group) = (Side::First, first);
+                    let mut load = *loads.add(first as usize);
+                    if load >= favoured {
+                        let pair = graph.pair(position, tag.spread());
+                        let other = *loads.add(pair.second as usize);
+                        side = lesser_loaded(load, other);
+                        (group, load) = (pair.on(side), load.min(other));
+                    }
                     if load >= shape.width || pinned(entry.addr().get()) {
                         left_over.push((from, position));
                         continue;
                     }
-                    let to = Slot::new(pair.on(side), load.into());
+                    let to = Slot::new(group, load.into());
                     *loads.add(to.group as usize) = load + 1;
                     let block = Block::<K, V>::new(parts.get_unchecked(part).groups, shape);
                     block
@@ -147,7 +155,7 @@ impl<K, V> Segment<K, V> {
         for (from, position) in left_over {
             // SAFETY: the slot is occupied, and `memory` or `shared` keeps it alive.
             let (entry, tag) = unsafe { (old.entry(from), old.tag(from).read()) };
-            let tag = tag.on(crate::placement::Side::First);
+            let tag = tag.on(Side::First);
             let (hash, part) = (Hash { position, tag }, range.part_of(position, split));
             let to = if pinned(entry.addr().get()) {
                 let block = shared.get_or_insert_with(|| Arc::new(memory.take().expect("a block")));

@@ -35,13 +35,15 @@ impl<K, V> Directory<K, V> {
 
     fn list_from(&mut self, start: usize) {
         for (index, segment) in self.all.iter().enumerate().skip(start) {
-            self.indices[segment.range().directory_entries(self.depth)].fill(index as u32);
+            for entry in segment.range().directory_entries(self.depth) {
+                self.indices[entry] = index as u32;
+            }
         }
     }
 
     #[inline(always)]
     fn index(&self, position: u32) -> usize {
-        let entry = HashRange::ALL.part_of(position, self.depth);
+        let entry = position as usize & (self.indices.len() - 1);
         // SAFETY: `entry` is below 2^`depth`.
         unsafe { *self.indices.get_unchecked(entry) as usize }
     }
