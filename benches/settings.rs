@@ -38,7 +38,7 @@ impl Setting {
             .into_iter()
             .chain([("groups".to_owned(), Placement::Groups)])
         {
-            for slots in [4, 8, 16] {
+            for slots in [4, 8, 15] {
                 for moves in 0..=3 {
                     settings.push(Setting {
                         name: format!("{size}/{scheme}/slots{slots}/moves{moves}"),

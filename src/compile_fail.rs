@@ -100,6 +100,12 @@ case!(map_closure, E0521:
 
 // Guards, iterators and borrowed entries end before what they borrow.
 case!(guard_after_map, E0505: "let guard = map.get(&0); " ["drop(map); drop(guard);", "drop(guard); drop(map);"] "");
+case!(ref_dropped_at_scope_end, E0505: "let _guard = map.get(&0)" ["", ".is_some()"] "; drop(map);");
+case!(ref_mut_dropped_at_scope_end, E0505: "let _guard = map.get_mut(&0)" ["", ".is_some()"] "; drop(map);");
+case!(mapped_dropped_at_scope_end, E0505:
+    "let _guard = map.get_mut(&0).map(|guard| guard.map(|value| value))" ["", ".is_some()"] "; drop(map);");
+case!(entry_dropped_at_scope_end, E0505: "let _guard = " ["", "drop"] "(map.entry(0)); drop(map);");
+case!(item_dropped_at_scope_end, E0505: "let _guard = map.iter().next()" ["", ".is_some()"] "; drop(map);");
 case!(iter_after_map, E0505: "let iter = map.iter(); " ["drop(map); iter.count();", "iter.count(); drop(map);"] "");
 case!(value_after_referent, E0597:
     "struct Reads<'a>(&'a String); impl Drop for Reads<'_> { fn drop(&mut self) {} } "

@@ -7,7 +7,7 @@ use crate::placement::{Choice, Placement};
 
 /// How an in-memory table places its keys.
 ///
-/// The default is the fastest setting that we measured: groups of 16 slots at most
+/// The default is the fastest setting that we measured: groups of 15 slots at most
 /// 64 apart, at most 2 moves, and a key stays in its first group whenever that has
 /// room. [`placement`](Self::placement) selects one of the paper's schemes instead,
 /// in which the lesser loaded group wins.
@@ -31,8 +31,8 @@ pub struct Config {
     pub(crate) max_moves: u8,
 }
 
-/// The tags that one vector instruction compares.
-pub(crate) const MAX_GROUP_SLOTS: usize = 16;
+/// One vector instruction compares 16 bytes, and a group keeps one for its filter.
+pub(crate) const MAX_GROUP_SLOTS: usize = 15;
 
 pub(crate) const MAX_MOVES: usize = 16;
 
@@ -68,7 +68,7 @@ impl Config {
     ///
     /// # Panics
     ///
-    /// Unless `slots` is in `1..=16`.
+    /// Unless `slots` is in `1..=15`.
     #[must_use]
     #[track_caller]
     pub fn group_slots(mut self, slots: usize) -> Self {

@@ -29,7 +29,7 @@ fuzz_target!(|input: &[u8]| {
     };
     let config = config(
         placement,
-        usize::from(group_slots % 16) + 1,
+        usize::from(group_slots % 15) + 1,
         usize::from(max_moves % 17),
     );
     let hashing = Hashing::ALL[usize::from(hashing) % Hashing::ALL.len()];

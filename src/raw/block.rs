@@ -106,6 +106,9 @@ impl<K, V> Block<K, V> {
     pub(crate) const KEEPS_POSITIONS: bool =
         Self::STRIDE >= 24 && (needs_drop::<K>() || size_of::<K>() > 8);
 
+    /// What one slot takes in all.
+    pub(crate) const SLOT_BYTES: usize = Self::STRIDE + 1 + 4 * Self::KEEPS_POSITIONS as usize;
+
     #[inline(always)]
     pub(crate) fn new(groups: NonNull<Group>, shape: Shape) -> Self {
         Self {

@@ -9,13 +9,15 @@ const MAX_LOAD: f64 = 0.955;
 
 /// The factor by which a large table grows. Doubling would leave it 69% full on
 /// average; a smaller step would copy each entry more often.
-const STEP: f64 = 1.5;
+///
+/// It allows for the tenth or so that an allocator loses between freed blocks.
+const STEP: f64 = 1.4;
 
 /// A table of fewer groups than this doubles: its memory matters less than its speed.
 const DOUBLING_GROUPS: u64 = 4096;
 
 /// Reserved room beyond the expected number of entries, as a fraction of it.
-const RESERVE_MARGIN: f64 = 0.06;
+const RESERVE_MARGIN: f64 = 0.05;
 
 /// The most groups in a segment that can split no further.
 const MAX_GROUPS: u32 = 1 << 21;
@@ -37,10 +39,10 @@ impl Sharing {
     fn max_groups(self, depth: u8) -> u32 {
         match self {
             _ if depth >= HashRange::MAX_DEPTH => MAX_GROUPS,
-            // Just under 65,536 entries at `MAX_LOAD`.
+            // Under 65,536 entries at `MAX_LOAD`.
             Self::OneOwner => 4096,
             Self::Shared { depth: wanted } if depth < wanted => 16,
-            Self::Shared { .. } => 512,
+            Self::Shared { .. } => 2048,
         }
     }
 }

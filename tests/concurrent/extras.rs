@@ -13,8 +13,8 @@ use crate::{Map, assert_holds, filled};
 
 #[test]
 fn a_meaningless_setting_is_refused_with_its_range() {
-    assert_panics("1..=16", || Config::default().group_slots(0));
-    assert_panics("1..=16", || Config::default().group_slots(17));
+    assert_panics("1..=15", || Config::default().group_slots(0));
+    assert_panics("1..=15", || Config::default().group_slots(16));
     assert_panics("0..=16", || Config::default().max_moves(17));
     assert_panics("delta", || {
         Config::default().placement(Placement::Near { delta: 0 })
@@ -25,7 +25,7 @@ fn a_meaningless_setting_is_refused_with_its_range() {
 fn stats_describe_the_table() {
     let _watchdog = watchdog();
     for placement in [Placement::Groups, Placement::Near { delta: 8 }] {
-        for width in [1, 4, 8, 16] {
+        for width in [1, 4, 8, 15] {
             let map: Map = filled(config(placement, width, 2), Hashing::Good, 10_000);
             let stats = map.stats();
             let loads = || stats.group_loads.iter().enumerate();

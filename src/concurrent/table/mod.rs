@@ -182,6 +182,8 @@ impl<K, V> SharedTable<K, V> {
         if additional <= self.promised.load(Relaxed).saturating_sub(self.len()) {
             return Ok(());
         }
+        // Asked first, because the bookkeeping below cannot report a failure.
+        Table::<K, V>::check_possible(additional)?;
         let table = self.take_table();
         Lent(self, table)
             .1

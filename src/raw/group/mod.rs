@@ -29,43 +29,72 @@ mod vector;
 
 pub(crate) use vector::prefetch;
 
-pub(crate) const LANES: usize = MAX_GROUP_SLOTS;
+pub(crate) const LANES: usize = 16;
 
-/// The tags of a group. The alignment keeps them within one cache line. In a
-/// group of fewer than 16 slots the spare lanes stay empty.
+/// The lane of the filter.
+const FILTER: usize = MAX_GROUP_SLOTS;
+const SLOT_LANES: u16 = (1 << FILTER) - 1;
+
+/// The tags of a group, and then its filter. The alignment keeps them within one
+/// cache line. In a narrow group the spare lanes stay empty.
+///
+/// The filter has a bit set for each key that has this group as its first but is
+/// somewhere else. It may have stale bits too.
 #[derive(Clone, Copy)]
 #[repr(C, align(16))]
-pub(crate) struct Group(pub(crate) [Tag; LANES]);
+pub(crate) struct Group {
+    pub(crate) tags: [Tag; FILTER],
+    pub(crate) filter: u8,
+}
 
 impl Group {
-    pub(crate) const EMPTY: Self = Self([Tag::EMPTY; LANES]);
+    pub(crate) const EMPTY: Self = Self {
+        tags: [Tag::EMPTY; FILTER],
+        filter: 0,
+    };
 
     /// The lanes that hold `tag`.
     #[inline(always)]
     pub(crate) fn matches(&self, tag: Tag) -> Lanes {
-        Lanes(vector::matches(self, tag))
+        Lanes(u32::from(vector::matches(self, tag) & SLOT_LANES))
     }
 
     #[inline(always)]
     pub(crate) fn occupied(&self) -> Lanes {
-        Lanes(self.matches(Tag::EMPTY).0 ^ 0xFFFF)
+        Lanes(u32::from(!vector::matches(self, Tag::EMPTY) & SLOT_LANES))
     }
 
-    /// The lowest empty lane, or 16 if there is none.
+    /// The lanes whose entries have this as their second group.
+    pub(crate) fn in_second_group(&self) -> Lanes {
+        Lanes(u32::from(vector::top_bits(self) & SLOT_LANES))
+    }
+
+    /// The lowest empty lane, or 15 if there is none.
     #[inline(always)]
     pub(crate) fn first_vacancy(&self) -> usize {
-        self.matches(Tag::EMPTY).0.trailing_zeros() as usize
+        u32::from(vector::matches(self, Tag::EMPTY) | !SLOT_LANES).trailing_zeros() as usize
     }
 
     #[inline(always)]
     pub(crate) fn load(&self) -> u32 {
-        vector::load(self)
+        vector::nonzero_bytes(self) - u32::from(self.filter != 0)
+    }
+
+    /// False only if no key with this tag and this first group is elsewhere.
+    #[inline(always)]
+    pub(crate) fn may_have_spilled(&self, tag: Tag) -> bool {
+        u32::from(self.filter) >> (tag.byte() % 8) & 1 != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn note_spill(&mut self, tag: Tag) {
+        self.filter |= 1 << (tag.byte() % 8);
     }
 }
 
 /// A set of lanes, yielded lowest first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Lanes(u16);
+pub(crate) struct Lanes(u32);
 
 impl Lanes {
     pub(crate) const NONE: Self = Self(0);
@@ -87,7 +116,7 @@ impl Iterator for Lanes {
 
     #[inline(always)]
     fn next(&mut self) -> Option<usize> {
-        let lane = std::num::NonZeroU16::new(self.0)?.trailing_zeros();
+        let lane = std::num::NonZeroU32::new(self.0)?.trailing_zeros();
         self.0 &= self.0 - 1;
         Some(lane as usize)
     }
@@ -104,19 +133,28 @@ mod tests {
         for _ in 0..20_000 {
             let [tag, other] = [(); 2].map(|()| Seed::FIXED.mix(rng.u64(..)).tag);
             let choices = [Tag::EMPTY, tag, tag.moved(), other, other.moved()];
-            let a = Group([(); LANES].map(|()| choices[rng.usize(..5)]));
-            let lanes = |group: Group, tag| (0..LANES).filter(move |&lane| group.0[lane] == tag);
+            let tags = [(); FILTER].map(|()| choices[rng.usize(..5)]);
+            let a = Group {
+                tags,
+                filter: choices[rng.usize(..5)].byte(),
+            };
+            let lanes =
+                |group: Group, tag| (0..FILTER).filter(move |&lane| group.tags[lane] == tag);
 
             assert!(a.matches(tag).eq(lanes(a, tag)));
             assert!(a.matches(tag.moved()).eq(lanes(a, tag.moved())));
-            assert_eq!(a.load() as usize, LANES - lanes(a, Tag::EMPTY).count());
+            assert!(
+                a.in_second_group()
+                    .eq((0..FILTER).filter(|&lane| tags[lane].byte() >= 0x80))
+            );
+            assert_eq!(a.load() as usize, FILTER - lanes(a, Tag::EMPTY).count());
             assert_eq!(
                 a.first_vacancy(),
-                lanes(a, Tag::EMPTY).next().unwrap_or(LANES)
+                lanes(a, Tag::EMPTY).next().unwrap_or(FILTER)
             );
             assert!(
                 a.occupied()
-                    .eq((0..LANES).filter(|&lane| a.0[lane] != Tag::EMPTY))
+                    .eq((0..FILTER).filter(|&lane| a.tags[lane] != Tag::EMPTY))
             );
         }
     }

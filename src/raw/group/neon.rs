@@ -16,17 +16,28 @@ fn vector(group: &Group) -> uint8x16_t {
 
 /// NEON has no "move mask", so each half adds up its lanes' bits.
 #[inline(always)]
-pub(super) fn matches(group: &Group, tag: Tag) -> u16 {
+fn to_mask(lanes: uint8x16_t) -> u16 {
     // SAFETY: NEON is enabled, and `BITS` is 16 bytes long.
     unsafe {
-        let equal = vceqq_u8(vector(group), vdupq_n_u8(tag.byte()));
-        let bits = vandq_u8(equal, vld1q_u8(BITS.as_ptr()));
+        let bits = vandq_u8(lanes, vld1q_u8(BITS.as_ptr()));
         u16::from(vaddv_u8(vget_low_u8(bits))) | u16::from(vaddv_u8(vget_high_u8(bits))) << 8
     }
 }
 
 #[inline(always)]
-pub(super) fn load(group: &Group) -> u32 {
+pub(super) fn matches(group: &Group, tag: Tag) -> u16 {
+    // SAFETY: NEON is enabled.
+    to_mask(unsafe { vceqq_u8(vector(group), vdupq_n_u8(tag.byte())) })
+}
+
+#[inline(always)]
+pub(super) fn top_bits(group: &Group) -> u16 {
+    // SAFETY: NEON is enabled.
+    to_mask(unsafe { vcgtq_u8(vector(group), vdupq_n_u8(0x7F)) })
+}
+
+#[inline(always)]
+pub(super) fn nonzero_bytes(group: &Group) -> u32 {
     // SAFETY: NEON is enabled.
     u32::from(unsafe { vaddvq_u8(vminq_u8(vector(group), vdupq_n_u8(1))) })
 }

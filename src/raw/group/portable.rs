@@ -15,15 +15,27 @@ fn zero_bytes(word: u64) -> u16 {
     ((tops >> 7).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u16
 }
 
+/// One bit for each byte of the group that `f`, given eight at a time, makes zero.
 #[inline(always)]
-pub(super) fn matches(group: &Group, tag: Tag) -> u16 {
-    let tags = u128::from_le_bytes(group.0.map(Tag::byte));
-    let wanted = u64::from(tag.byte()) * ONES;
-    zero_bytes(tags as u64 ^ wanted) | zero_bytes((tags >> 64) as u64 ^ wanted) << 8
+fn zeroed_by(group: &Group, f: impl Fn(u64) -> u64) -> u16 {
+    let bytes =
+        std::array::from_fn(|lane| group.tags.get(lane).map_or(group.filter, |tag| tag.byte()));
+    let bytes = u128::from_le_bytes(bytes);
+    zero_bytes(f(bytes as u64)) | zero_bytes(f((bytes >> 64) as u64)) << 8
 }
 
 #[inline(always)]
-pub(super) fn load(group: &Group) -> u32 {
+pub(super) fn matches(group: &Group, tag: Tag) -> u16 {
+    zeroed_by(group, |word| word ^ (u64::from(tag.byte()) * ONES))
+}
+
+#[inline(always)]
+pub(super) fn top_bits(group: &Group) -> u16 {
+    !zeroed_by(group, |word| word & !LOW_BITS)
+}
+
+#[inline(always)]
+pub(super) fn nonzero_bytes(group: &Group) -> u32 {
     matches(group, Tag::EMPTY).count_zeros()
 }
 

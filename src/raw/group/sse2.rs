@@ -20,9 +20,15 @@ pub(super) fn matches(group: &Group, tag: Tag) -> u16 {
     }
 }
 
+#[inline(always)]
+pub(super) fn top_bits(group: &Group) -> u16 {
+    // SAFETY: SSE2 is enabled.
+    unsafe { _mm_movemask_epi8(vector(group)) as u16 }
+}
+
 /// Sums bytes, because the x86-64 baseline has no population count.
 #[inline(always)]
-pub(super) fn load(group: &Group) -> u32 {
+pub(super) fn nonzero_bytes(group: &Group) -> u32 {
     // SAFETY: SSE2 is enabled.
     unsafe {
         let ones = _mm_min_epu8(vector(group), _mm_set1_epi8(1));

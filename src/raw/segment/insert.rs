@@ -2,7 +2,7 @@
 
 use super::super::sizing::LEN_BITS;
 use super::*;
-use crate::placement::{Buckets, Search, lesser_loaded};
+use crate::placement::{Buckets, Search, Side, lesser_loaded};
 
 /// The most groups that one search for moves looks out of. It bounds the time
 /// of an insert when `max_moves` is large and there is no room to find.
@@ -36,7 +36,7 @@ impl<K, V, O: Observer> Buckets for Movable<'_, K, V, O> {
         tags.occupied().filter_map(move |lane| {
             // SAFETY: the slot is occupied.
             let entry = unsafe { segment.block().entry(Slot::new(group, lane)) };
-            let tag = tags.0[lane];
+            let tag = tags.tags[lane];
             let other = segment.graph.other(group, tag.side(), tag.spread());
             (!observer.is_pinned(entry.addr().get())).then_some((lane, other))
         })
@@ -51,35 +51,66 @@ impl<K, V, O: Observer> Buckets for Movable<'_, K, V, O> {
 }
 
 impl<K, V> Segment<K, V> {
-    /// Room in one of the two groups, if the segment is below its limit.
+    /// Room in the first group, if that is preferred and the segment is below its limit.
     #[inline(always)]
     pub(crate) fn easy_room(&self, hash: Hash) -> Option<Vacancy> {
-        if self.len >= self.limit {
+        if self.len >= self.limit || self.choice != Choice::FirstWithRoom {
             return None;
         }
-        self.choose(hash)
+        self.room_in(self.graph.first(hash.position), hash.tag)
+    }
+
+    #[inline(always)]
+    fn room_in(&self, group: u32, tag: Tag) -> Option<Vacancy> {
+        let lane = self.group(group).first_vacancy();
+        let slot = Slot::new(group, lane);
+        (lane < usize::from(self.width)).then_some(Vacancy { slot, tag })
     }
 
     #[inline(always)]
     fn choose(&self, hash: Hash) -> Option<Vacancy> {
+        if self.choice == Choice::FirstWithRoom {
+            let first = self.room_in(self.graph.first(hash.position), hash.tag);
+            return first.or_else(|| self.room_in(self.pair(hash).second, hash.tag.moved()));
+        }
         let pair = self.pair(hash);
-        let room = |group, tag| {
-            let lane = self.group(group).first_vacancy();
-            let slot = Slot::new(group, lane);
-            (lane < usize::from(self.width)).then_some(Vacancy { slot, tag })
-        };
-        match self.choice {
-            Choice::FirstWithRoom => {
-                room(pair.first, hash.tag).or_else(|| room(pair.second, hash.tag.moved()))
-            }
-            Choice::LesserLoaded => {
-                let side = lesser_loaded(
-                    self.group(pair.first).load(),
-                    self.group(pair.second).load(),
-                );
-                room(pair.on(side), hash.tag.on(side))
+        let side = lesser_loaded(
+            self.group(pair.first).load(),
+            self.group(pair.second).load(),
+        );
+        self.room_in(pair.on(side), hash.tag.on(side))
+    }
+
+    /// Records that a key with this first group is about to go elsewhere.
+    ///
+    /// Removals leave stale bits, so every so many spills the filters are worked
+    /// out afresh. The tags are enough for that.
+    #[inline(never)]
+    fn note_spill(&mut self, first: u32, tag: Tag) {
+        let period = self.graph.buckets() as usize + self.overflow_len();
+        self.spills = self.spills.saturating_add(1);
+        if usize::from(self.spills) >= 2 * period + 16 {
+            self.refresh_filters();
+        }
+        self.groups_mut()[first as usize].note_spill(tag);
+    }
+
+    #[cold]
+    fn refresh_filters(&mut self) {
+        let (graph, overflow) = (self.graph, self.overflow.take());
+        let groups = self.groups_mut();
+        groups.iter_mut().for_each(|group| group.filter = 0);
+        for index in 0..graph.buckets() {
+            let group = groups[index as usize];
+            for lane in group.in_second_group() {
+                let tag = group.tags[lane];
+                groups[graph.other(index, Side::Second, tag.spread()) as usize].note_spill(tag);
             }
         }
+        for key in overflow.iter().flat_map(|overflow| overflow.keys()) {
+            groups[graph.first(key.hash.position) as usize].note_spill(key.hash.tag);
+        }
+        (self.overflow, self.spills) = (overflow, 0);
     }
 
     /// Room for an entry, by moves if need be, and failing that in overflow.
@@ -90,10 +121,23 @@ impl<K, V> Segment<K, V> {
         config: Config,
         observer: &mut impl Observer,
     ) -> Vacancy {
-        let pair = self.pair(hash);
-        if let Some(vacancy) = self.choose(hash) {
-            return vacancy;
+        let vacancy = self
+            .choose(hash)
+            .unwrap_or_else(|| self.move_for_room(hash, config, observer));
+        if vacancy.tag != hash.tag {
+            self.note_spill(self.graph.first(hash.position), hash.tag);
         }
+        vacancy
+    }
+
+    fn move_for_room(
+        &mut self,
+        hash: Hash,
+        config: Config,
+        observer: &mut impl Observer,
+    ) -> Vacancy {
+        let pair = self.pair(hash);
+
         let mut search = Search::new(config.max_moves.into(), SEARCH_GROUPS);
         let Some(moves) = search.run(&Movable(self, observer), 0, pair, 1) else {
             return Vacancy::OVERFLOW;
@@ -103,11 +147,15 @@ impl<K, V> Segment<K, V> {
             let from = Slot::new(step.from, step.key);
             let to = Slot::new(step.to, self.groups()[step.to as usize].first_vacancy());
             assert!(to.lane < u32::from(self.width), "a move needs room");
+            let tag = self.groups()[step.from as usize].tags[step.key];
+            if tag.side() == Side::First {
+                self.note_spill(step.from, tag);
+            }
             // SAFETY: `to` is an empty slot. `from` is occupied and not pinned: the
             // search saw it so, and no group is left twice on one path.
             unsafe {
-                let tag = block.tag(from).replace(Tag::EMPTY).moved();
-                let entry = block.occupy(to, tag, block.kept_position(from));
+                block.tag(from).write(Tag::EMPTY);
+                let entry = block.occupy(to, tag.moved(), block.kept_position(from));
                 entry.copy_from_nonoverlapping(block.entry(from), 1);
                 observer.touched(entry.addr().get(), size_of::<(K, V)>());
                 observer.touched(block.entry(from).addr().get(), size_of::<(K, V)>());
@@ -148,6 +196,8 @@ impl<K, V> Segment<K, V> {
     pub(super) fn adopt(&mut self, hash: Hash, entry: NonNull<u8>, home: Home) -> Spot<K, V> {
         // Half the range of `len` is kept for the slots, which are fewer.
         assert!(self.len < 1 << (LEN_BITS - 1), "capacity overflow");
+        let first = self.graph.first(hash.position);
+        self.groups_mut()[first as usize].note_spill(hash.tag);
         self.overflow
             .get_or_insert_default()
             .insert(hash, entry, home);

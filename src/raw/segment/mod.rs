@@ -9,6 +9,7 @@
 //!   the width are empty.
 //! - The side in a tag is true: `graph.other` of the slot's group and tag is a
 //!   group of the segment. This holds whatever `Hash` and `Eq` answer.
+//! - An entry that is not in its first group has its bit in that group's filter.
 //! - `len` counts the occupied slots and the overflow, which is never `Some` and empty.
 //! - No method but `drop`, `take` and `clone` touches a value.
 #![allow(unsafe_code)]
@@ -96,6 +97,8 @@ pub(crate) struct Segment<K, V> {
     range: HashRange,
     len: u32,
     limit: u32,
+    /// Keys placed outside their first group since the filters were exact.
+    spills: u16,
     /// Zero when there is no block.
     width: u8,
     choice: Choice,
@@ -117,6 +120,7 @@ impl<K, V> Segment<K, V> {
             range,
             len: 0,
             limit: 0,
+            spills: 0,
             width: 0,
             choice: Choice::FirstWithRoom,
             entries: PhantomData,
@@ -189,7 +193,8 @@ impl<K, V> Segment<K, V> {
     /// empties some segments and sends their share to the others.
     pub(crate) fn is_swamped(&self) -> bool {
         let overflow = self.overflow_len();
-        self.len() - overflow >= self.limit() && overflow > 64 + self.limit() / 8
+        self.width == 0
+            || (self.len() - overflow >= self.limit() && overflow > 64 + self.limit() / 8)
     }
 
     #[inline(always)]
@@ -214,6 +219,14 @@ impl<K, V> Segment<K, V> {
     pub(crate) fn groups(&self) -> &[Group] {
         // SAFETY: the block has this many groups, and tags change only through `&mut self`.
         unsafe { std::slice::from_raw_parts(self.groups.as_ptr(), self.graph.buckets() as usize) }
+    }
+
+    fn groups_mut(&mut self) -> &mut [Group] {
+        assert!(self.width != 0, "the segment has no block");
+        // SAFETY: the block has this many groups, and is ours.
+        unsafe {
+            std::slice::from_raw_parts_mut(self.groups.as_ptr(), self.graph.buckets() as usize)
+        }
     }
 
     #[inline(always)]
@@ -258,8 +271,8 @@ impl<K, V> Segment<K, V> {
         None
     }
 
-    /// The second group is not even worked out unless the first lacks the key. Out
-    /// of cache a lookup costs by its instructions, because they decide how many
+    /// The second group is not even worked out unless the first one's filter
+    /// points to it. Out of cache a lookup costs by its instructions, because they decide how many
     /// lookups the processor can overlap.
     #[inline(always)]
     pub(crate) fn find(
@@ -271,6 +284,9 @@ impl<K, V> Segment<K, V> {
         let first = self.graph.first(hash.position);
         if let Some(spot) = self.find_in_group(first, hash.tag, &mut eq, observer) {
             return Some(spot);
+        }
+        if !self.group(first).may_have_spilled(hash.tag) {
+            return None;
         }
         if let Some(spot) =
             self.find_in_group(self.pair(hash).second, hash.tag.moved(), &mut eq, observer)
@@ -299,21 +315,41 @@ impl<K, V> Segment<K, V> {
     /// Starts to load the tags that a lookup of `hash` will read.
     #[inline(always)]
     pub(crate) fn prefetch_groups(&self, hash: Hash) {
-        let pair = self.pair(hash);
-        prefetch(self.group(pair.first));
-        prefetch(self.group(pair.second));
+        prefetch(self.group(self.graph.first(hash.position)));
+        if self.choice == Choice::LesserLoaded {
+            prefetch(self.group(self.pair(hash).second));
+        }
+    }
+
+    /// Starts to load the entries of the first group, so that a lookup or insert
+    /// waits for memory once and not twice. Groups fill from lane 0, so the last
+    /// lanes are the ones to leave out.
+    #[inline(always)]
+    pub(crate) fn prefetch_likely_entries(&self, hash: Hash) {
+        const LINE: usize = 64;
+        let stride = Block::<K, V>::STRIDE;
+        let slots_before = self.graph.first(hash.position) as usize * usize::from(self.width);
+        let top = self
+            .groups
+            .as_ptr()
+            .wrapping_byte_sub(slots_before.wrapping_mul(stride));
+        for line in 0..stride.saturating_mul(12).div_ceil(LINE).min(6) {
+            prefetch(top.wrapping_byte_sub(24 + line * LINE));
+        }
     }
 
     /// Starts to load the first entry that a lookup of `hash` will compare.
     #[inline(always)]
     pub(crate) fn prefetch_entry(&self, hash: Hash) {
-        let first = self
-            .candidates(self.graph.first(hash.position), hash.tag)
-            .next();
-        if let Some(spot) = first.or_else(|| {
-            self.candidates(self.pair(hash).second, hash.tag.moved())
-                .next()
-        }) {
+        let first = self.graph.first(hash.position);
+        let second = || {
+            let spilled = self.group(first).may_have_spilled(hash.tag);
+            spilled.then(|| {
+                self.candidates(self.pair(hash).second, hash.tag.moved())
+                    .next()
+            })?
+        };
+        if let Some(spot) = self.candidates(first, hash.tag).next().or_else(second) {
             prefetch(spot.entry.as_ptr());
         }
     }
@@ -325,7 +361,7 @@ impl<K, V> Segment<K, V> {
                 let tag = *self
                     .groups()
                     .get(slot.group as usize)?
-                    .0
+                    .tags
                     .get(slot.lane as usize)?;
                 // SAFETY: a tag that is not empty belongs to a slot of the block.
                 (tag != Tag::EMPTY)
@@ -448,10 +484,13 @@ impl<K: Clone, V: Clone> Clone for Segment<K, V> {
                 // shape. The tag is set only once the clone exists.
                 unsafe {
                     let entry = from.entry(slot).as_ref().clone();
-                    to.occupy(slot, tags.0[lane], from.kept_position(slot))
+                    to.occupy(slot, tags.tags[lane], from.kept_position(slot))
                         .write(entry);
                 }
                 copy.len += 1;
+            }
+            if tags.filter != 0 {
+                copy.groups_mut()[group as usize].filter = tags.filter;
             }
         }
         for key in self.overflow_keys() {

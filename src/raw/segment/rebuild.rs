@@ -108,9 +108,15 @@ impl<K, V> Segment<K, V> {
             // SAFETY: `memory` keeps the old block alive, and its tags do not change.
             let tags = unsafe { old.group(group) };
             for lane in tags.occupied() {
-                let (from, tag) = (Slot::new(group, lane), tags.0[lane % LANES]);
+                let from = Slot::new(group, lane);
                 // SAFETY: the slot is occupied.
-                let (entry, kept) = unsafe { (old.entry(from), old.kept_position(from)) };
+                let (entry, tag, kept) = unsafe {
+                    (
+                        old.entry(from),
+                        old.tag(from).read(),
+                        old.kept_position(from),
+                    )
+                };
                 let position = match Block::<K, V>::KEEPS_POSITIONS {
                     true => kept,
                     false => positions.next().copied().unwrap_or(0),
@@ -137,6 +143,9 @@ impl<K, V> Segment<K, V> {
                     let to = Slot::new(group, load.into());
                     *loads.add(to.group as usize) = load + 1;
                     let block = Block::<K, V>::new(parts.get_unchecked(part).groups, shape);
+                    if side == Side::Second {
+                        block.groups.add(first as usize).as_mut().note_spill(tag);
+                    }
                     block
                         .occupy(to, tag.on(side), position)
                         .copy_from_nonoverlapping(entry, 1);

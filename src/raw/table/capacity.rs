@@ -61,7 +61,9 @@ impl<K, V> Table<K, V> {
             .len
             .checked_add(additional)
             .ok_or(TryReserveError::OVERFLOW)?;
-        Self::check_possible(additional)?;
+        if additional > 50_000 {
+            Self::check_possible(additional)?;
+        }
         for index in 0..self.segments.all().len() {
             let segment = &self.segments.all()[index];
             let (range, shape) = (segment.range(), segment.shape());
@@ -81,20 +83,18 @@ impl<K, V> Table<K, V> {
         Ok(())
     }
 
-    /// Asks the allocator for a large reservation in one piece, and gives it back.
+    /// Asks the allocator for a whole reservation in one piece, and gives it back.
     ///
     /// A system that overcommits would grant it a segment at a time, and then
     /// kill the process where it should have said no.
-    fn check_possible(entries: usize) -> Result<(), TryReserveError> {
-        const LARGE: usize = 64 << 20;
+    pub(crate) fn check_possible(entries: usize) -> Result<(), TryReserveError> {
         let layout = entries
-            .checked_mul(Block::<K, V>::STRIDE + 1)
+            .checked_mul(Block::<K, V>::SLOT_BYTES)
+            .and_then(|bytes| bytes.checked_add(bytes / 4 + 1))
             .and_then(|bytes| Layout::from_size_align(bytes, 1).ok())
             .ok_or(TryReserveError::OVERFLOW)?;
-        if layout.size() >= LARGE {
-            // The optimiser may drop an allocation that nothing looks at.
-            std::hint::black_box(Allocation::new(layout)?);
-        }
+        // The optimiser may drop an allocation that nothing looks at.
+        std::hint::black_box(Allocation::new(layout)?);
         Ok(())
     }
 }
