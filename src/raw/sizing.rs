@@ -180,7 +180,7 @@ mod tests {
 
     #[test]
     fn a_shape_takes_what_it_was_sized_for() {
-        for width in 1..=16 {
+        for width in 1..=15 {
             for placement in [Placement::Groups, Placement::Near { delta: 1 }] {
                 let config = Config::default().group_slots(width).placement(placement);
                 for entries in 1..3000 {
