@@ -3,6 +3,7 @@
 //! ```text
 //! cargo bench --bench memory
 //! cargo bench --bench memory -- reserved
+//! cargo bench --bench memory -- growing --peers hashbrown
 //! ```
 //!
 //! Every measurement runs on one thread of a fresh process. Memory is what the process has
@@ -16,13 +17,14 @@ use std::time::{Duration, Instant};
 
 use ahash::RandomState;
 use dashmap::DashMap;
+use hashbrown::HashMap as Hashbrown;
 use support::args::{self, Args};
 use support::child;
 use support::keys::{Key, count_label};
 use support::resident::Resident;
 use support::rounds::{interleave, mean, median};
 use support::table::{Table, figure};
-use twochoice::ConcurrentMap;
+use twochoice::{ConcurrentMap, HashMap};
 
 const FROM: u32 = 1_000_000;
 const TO: u32 = 16_000_000;
@@ -32,12 +34,24 @@ const RESERVED: [u32; 6] = [
     1_000_000, 1_500_000, 3_000_000, 5_000_000, 10_000_000, 16_000_000,
 ];
 
-/// The maps to compare. Ratios are of the first to each of the others.
-const SUBJECTS: [Subject; 2] = [
-    Subject::of::<ConcurrentMap<u64, u64, RandomState>, ConcurrentMap<Counted, u64, RandomState>>(
-        "twochoice",
-    ),
-    Subject::of::<DashMap<u64, u64, RandomState>, DashMap<Counted, u64, RandomState>>("dashmap"),
+/// Each of this crate's maps, and the peer that it is compared with.
+const PAIRS: [[Subject; 2]; 2] = [
+    [
+        Subject::of::<ConcurrentMap<u64, u64, RandomState>, ConcurrentMap<Counted, u64, RandomState>>(
+            "ConcurrentMap",
+        ),
+        Subject::of::<DashMap<u64, u64, RandomState>, DashMap<Counted, u64, RandomState>>(
+            "dashmap",
+        ),
+    ],
+    [
+        Subject::of::<HashMap<u64, u64, RandomState>, HashMap<Counted, u64, RandomState>>(
+            "HashMap",
+        ),
+        Subject::of::<Hashbrown<u64, u64, RandomState>, Hashbrown<Counted, u64, RandomState>>(
+            "hashbrown",
+        ),
+    ],
 ];
 
 /// What a map needs to be measured. It takes `&mut self`, so a one-owner map fits too.
@@ -64,7 +78,7 @@ macro_rules! growable {
     )*};
 }
 
-growable!(ConcurrentMap, DashMap);
+growable!(ConcurrentMap, DashMap, HashMap, Hashbrown);
 
 struct Subject {
     name: &'static str,
@@ -205,7 +219,12 @@ fn slowest_insert<M: Growable<u64>>() -> Duration {
 fn serve(job: &str) {
     let (measurement, subject) = Measurement::all()
         .into_iter()
-        .flat_map(|measurement| SUBJECTS.map(|subject| (measurement, subject)))
+        .flat_map(|measurement| {
+            PAIRS
+                .into_iter()
+                .flatten()
+                .map(move |subject| (measurement, subject))
+        })
         .find(|(measurement, subject)| subject.job(*measurement) == job)
         .expect("the name of a measurement and a map");
     child::reply(&(subject.run)(measurement));
@@ -218,9 +237,7 @@ fn main() {
     if !args::under_cargo_bench() {
         return;
     }
-    let args = Args::parse(&SUBJECTS.map(|subject| subject.name)[1..]);
-    let mut subjects = Vec::from(SUBJECTS);
-    subjects.retain(|subject| subject.name == SUBJECTS[0].name || args.selects_peer(subject.name));
+    let args = Args::parse(&PAIRS.map(|[_, peer]| peer.name));
     let mut measurements = Measurement::all();
     measurements.retain(|measurement| args.selects(&measurement.name()));
     if measurements.is_empty() {
@@ -236,6 +253,15 @@ fn main() {
         count_label(TO),
         count_label(FROM)
     );
+    for mut pair in PAIRS {
+        if args.selects_peer(pair[1].name) {
+            compare(&mut pair, &measurements, &args);
+        }
+    }
+}
+
+/// Prints one table. Ratios are of the first subject to each of the others.
+fn compare(subjects: &mut [Subject], measurements: &[Measurement], args: &Args) {
     let mut columns: Vec<String> = subjects.iter().map(|map| map.name.to_owned()).collect();
     columns.extend(subjects[1..].iter().map(|peer| format!("÷ {}", peer.name)));
     let table = Table::start(
@@ -245,14 +271,14 @@ fn main() {
             .flat_map(|measurement| measurement.rows()),
         &columns,
     );
-    for measurement in measurements {
+    for &measurement in measurements {
         // Only a time varies much from run to run.
         let (rounds, decimals) = match measurement {
             Measurement::Slowest => (args.rounds_or(5), 0),
             Measurement::Rehashed => (1, 0),
             Measurement::Growing | Measurement::Reserved(_) => (1, 2),
         };
-        let results = interleave(&mut subjects, rounds, |subject| {
+        let results = interleave(subjects, rounds, |subject| {
             child::run(&subject.job(measurement))
         });
         for (row, name) in measurement.rows().iter().enumerate() {

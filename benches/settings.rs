@@ -33,7 +33,13 @@ impl Setting {
     fn all(entries: u32) -> Vec<Setting> {
         let near = [4, 16, 64].map(|delta| (format!("near{delta}"), Placement::Near { delta }));
         let size = count_label(entries);
-        let mut settings = Vec::new();
+        // No row below equals the default: `placement` also selects the lesser-loaded rule, and
+        // the default prefers the first group.
+        let mut settings = vec![Setting {
+            name: format!("{size}/default"),
+            config: Config::default(),
+            maps: 1,
+        }];
         for (scheme, placement) in near
             .into_iter()
             .chain([("groups".to_owned(), Placement::Groups)])

@@ -1,6 +1,6 @@
 //! The harness that the benchmarks share.
 //!
-//! Only [`concurrent`] knows about any particular map.
+//! Only [`concurrent`] and [`map`] know about any particular map.
 
 #![allow(dead_code, reason = "each benchmark uses a part of the harness")]
 
@@ -8,6 +8,7 @@ pub mod args;
 pub mod child;
 pub mod concurrent;
 pub mod keys;
+pub mod map;
 pub mod resident;
 pub mod rounds;
 pub mod table;

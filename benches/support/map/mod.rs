@@ -1,0 +1,4 @@
+//! The workloads for maps with one owner.
+
+pub mod maps;
+pub mod samplers;
