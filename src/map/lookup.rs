@@ -1,0 +1,238 @@
+//! The map's calls that find entries by key.
+//!
+//! The calls that std has keep its `K: Borrow<Q>` bound. With `Q: Equivalent<K>`
+//! the compiler could no longer infer `Q` from `K`, as it must in
+//! `map.get(&text.parse()?)`.
+
+use std::borrow::Borrow;
+use std::hash::{BuildHasher, Hash};
+
+use super::{Entry, HashMap, OccupiedEntry, VacantEntry};
+use crate::Equivalent;
+
+impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
+    /// The value of `k`, which may be any borrowed form of the key that hashes
+    /// and compares as the key does.
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let map = HashMap::from([(String::from("tea"), 3)]);
+    /// assert_eq!(map.get("tea"), Some(&3));
+    /// assert_eq!(map.get("jam"), None);
+    /// ```
+    #[inline]
+    pub fn get<Q>(&self, k: &Q) -> Option<&V>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.get_key_value(k).map(|(_, value)| value)
+    }
+
+    /// The stored key that equals `k`, and its value.
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let map = HashMap::from([("tea", 3), ("jam", 5)]);
+    /// assert_eq!(map.get_key_value("tea"), Some((&"tea", &3)));
+    /// ```
+    #[inline]
+    pub fn get_key_value<Q>(&self, k: &Q) -> Option<(&K, &V)>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let hash = self.hasher.hash_one(k);
+        let (key, value) = self.table.get(hash, equals(k))?;
+        Some((key, value))
+    }
+
+    /// Whether the map has an entry for `k`.
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let map = HashMap::from([("tea", 3), ("jam", 5)]);
+    /// assert!(map.contains_key("tea"));
+    /// assert!(!map.contains_key("oil"));
+    /// ```
+    #[inline]
+    pub fn contains_key<Q>(&self, k: &Q) -> bool
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.get_key_value(k).is_some()
+    }
+
+    /// The value of `k`, to change in place.
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let mut map = HashMap::from([("tea", 3), ("jam", 5)]);
+    /// *map.get_mut("tea").unwrap() += 1;
+    /// assert_eq!(map["tea"], 4);
+    /// ```
+    #[inline]
+    pub fn get_mut<Q>(&mut self, k: &Q) -> Option<&mut V>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let hash = self.hasher.hash_one(k);
+        self.table.get_mut(hash, equals(k)).map(|(_, value)| value)
+    }
+
+    /// The values of several keys, all mutable at once, with `None` for each key
+    /// that is absent. The check for repeats takes time quadratic in `N`.
+    ///
+    /// # Panics
+    ///
+    /// If two of `ks` name the same entry.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let mut map = HashMap::from([("tea", 3), ("jam", 5)]);
+    /// let [tea, jam, oil] = map.get_disjoint_mut(["tea", "jam", "oil"]);
+    /// assert_eq!(oil, None);
+    /// std::mem::swap(tea.unwrap(), jam.unwrap());
+    /// assert_eq!(map["tea"], 5);
+    /// ```
+    #[inline]
+    pub fn get_disjoint_mut<Q, const N: usize>(&mut self, ks: [&Q; N]) -> [Option<&mut V>; N]
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let hashes = ks.map(|k| self.hasher.hash_one(k));
+        self.table
+            .get_disjoint_mut(hashes, |index, key| *ks[index] == *key.borrow())
+    }
+
+    /// As [`get_disjoint_mut`](Self::get_disjoint_mut). It exists for code
+    /// written against std, and at present makes the same check.
+    ///
+    /// # Safety
+    ///
+    /// No two of `ks` may name the same entry.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let mut map = HashMap::from([("tea", 3), ("jam", 5)]);
+    /// // SAFETY: the two keys differ.
+    /// let values = unsafe { map.get_disjoint_unchecked_mut(["tea", "jam"]) };
+    /// assert_eq!(values, [Some(&mut 3), Some(&mut 5)]);
+    /// ```
+    #[inline]
+    #[allow(unsafe_code, reason = "the signature is std's; the body is safe")]
+    pub unsafe fn get_disjoint_unchecked_mut<Q, const N: usize>(
+        &mut self,
+        ks: [&Q; N],
+    ) -> [Option<&mut V>; N]
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.get_disjoint_mut(ks)
+    }
+
+    /// Looks up each of `keys` in order, and calls `f` with its index and its
+    /// value.
+    ///
+    /// Later keys are prefetched while earlier ones are read, which pays once the
+    /// map has outgrown the cache.
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let map = HashMap::from([("tea", 3), ("jam", 5)]);
+    /// let mut found = [None; 3];
+    /// map.get_batch(&["tea", "oil", "jam"], |index, value| found[index] = value.copied());
+    /// assert_eq!(found, [Some(3), None, Some(5)]);
+    /// ```
+    #[inline]
+    pub fn get_batch<Q>(&self, keys: &[Q], f: impl FnMut(usize, Option<&V>))
+    where
+        Q: Hash + Equivalent<K>,
+    {
+        self.table
+            .get_batch(keys, |key| self.hasher.hash_one(key), Q::equivalent, f);
+    }
+
+    /// Sets the value of `k`, and returns the value that it replaces. If an equal
+    /// key is present, that key stays and `k` is dropped.
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let mut map = HashMap::new();
+    /// assert_eq!(map.insert("tea", 3), None);
+    /// assert_eq!(map.insert("tea", 4), Some(3));
+    /// ```
+    #[inline]
+    pub fn insert(&mut self, k: K, v: V) -> Option<V> {
+        let hash = self.hasher.hash_one(&k);
+        self.table
+            .insert(hash, k, v, |key| self.hasher.hash_one(key))
+    }
+
+    /// Finds the place of `key` once, to read, fill, change or empty it.
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let mut map = HashMap::from([("tea", 3), ("jam", 5)]);
+    /// *map.entry("tea").or_insert(0) += 1;
+    /// *map.entry("oil").or_insert(0) += 1;
+    /// assert_eq!((map["tea"], map["oil"]), (4, 1));
+    /// ```
+    #[inline]
+    pub fn entry(&mut self, key: K) -> Entry<'_, K, V> {
+        let hash = self.hasher.hash_one(&key);
+        let rehash = |key: &K| self.hasher.hash_one(key);
+        match self.table.entry(hash, |stored| key == *stored, rehash) {
+            Ok(slot) => Entry::Occupied(OccupiedEntry { slot }),
+            Err(slot) => Entry::Vacant(VacantEntry { key, slot }),
+        }
+    }
+
+    /// Removes the entry of `k`, and returns its value.
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let mut map = HashMap::from([("tea", 3), ("jam", 5)]);
+    /// assert_eq!(map.remove("tea"), Some(3));
+    /// assert_eq!(map.remove("tea"), None);
+    /// ```
+    #[inline]
+    pub fn remove<Q>(&mut self, k: &Q) -> Option<V>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.remove_entry(k).map(|(_, value)| value)
+    }
+
+    /// Removes the entry of `k`, and returns the stored key and its value.
+    ///
+    /// ```
+    /// # use twochoice::HashMap;
+    /// let mut map = HashMap::from([("tea", 3), ("jam", 5)]);
+    /// assert_eq!(map.remove_entry("tea"), Some(("tea", 3)));
+    /// ```
+    #[inline]
+    pub fn remove_entry<Q>(&mut self, k: &Q) -> Option<(K, V)>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let hash = self.hasher.hash_one(k);
+        self.table.remove(hash, equals(k))
+    }
+}
+
+/// The test for a stored key that equals `wanted`.
+#[inline]
+fn equals<K: Borrow<Q>, Q: Eq + ?Sized>(wanted: &Q) -> impl Fn(&K) -> bool {
+    move |key| *wanted == *key.borrow()
+}
