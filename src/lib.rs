@@ -4,8 +4,11 @@
 mod compile_fail;
 mod concurrent;
 mod config;
+mod interop;
+mod map;
 mod placement;
 mod raw;
+mod set;
 mod stats;
 
 pub use ahash::RandomState;
@@ -15,7 +18,9 @@ pub use concurrent::dashmap_paths::*;
 pub use concurrent::map::{ConcurrentMap, Entry, OccupiedEntry, ReadOnlyView, VacantEntry};
 pub use concurrent::set::ConcurrentSet;
 pub use config::Config;
+pub use map::HashMap;
 pub use placement::Placement;
+pub use set::HashSet;
 pub use raw::TryReserveError;
 pub use stats::Stats;
 
@@ -27,4 +32,14 @@ pub mod concurrent_map {
 /// [`ConcurrentSet`] with its guards and iterators.
 pub mod concurrent_set {
     pub use crate::concurrent::set::*;
+}
+
+/// [`HashMap`] with its entries and iterators, as in [`std::collections::hash_map`].
+pub mod hash_map {
+    pub use crate::map::*;
+}
+
+/// [`HashSet`] with its iterators, as in [`std::collections::hash_set`].
+pub mod hash_set {
+    pub use crate::set::*;
 }

@@ -8,7 +8,6 @@
 
 use std::alloc::Layout;
 use std::ptr::NonNull;
-use std::sync::PoisonError;
 
 use super::lock::{Lock, Locks, Summary};
 use super::shard::Shard;
@@ -81,7 +80,7 @@ impl<K, V> Directory<K, V> {
 
     /// Installs shards whose ranges tile the hash space, unless there are some.
     pub(super) fn initialise(&self, shards: Vec<(HashRange, Shard<K, V>)>) {
-        let mut owned = self.owned.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut owned = self.owned.lock();
         let depth = shards.iter().map(|(range, _)| range.depth()).max();
         if let (Some(depth), None) = (depth, self.entries()) {
             let mut entries = vec![None; 1 << depth];
@@ -99,7 +98,7 @@ impl<K, V> Directory<K, V> {
 
     /// Sends `range` to a new shard. The caller has locked the shard that held it.
     pub(super) fn insert(&self, range: HashRange, shard: Shard<K, V>) {
-        let mut owned = self.owned.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut owned = self.owned.lock();
         let shard = owned.adopt(shard);
         let entries = self.entries().expect("a shard was split");
         if 1 << range.depth() > entries.len() {
@@ -141,13 +140,13 @@ impl<K, V> Directory<K, V> {
         // Relaxed: `&mut self` rules out any other thread.
         self.current.store(std::ptr::null_mut(), Relaxed);
         self.mask.store(0, Relaxed);
-        let mut owned = self.owned.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut owned = self.owned.lock();
         owned.arrays = Vec::new();
         std::mem::take(&mut owned.shards)
     }
 
     pub(super) fn bytes(&self) -> usize {
-        let owned = self.owned.lock().unwrap_or_else(PoisonError::into_inner);
+        let owned = self.owned.lock();
         let arrays: usize = owned.arrays.iter().map(Allocation::size).sum();
         let shards: usize = owned.shards.iter().map(Vec::capacity).sum();
         arrays + shards * size_of::<Shard<K, V>>()

@@ -85,8 +85,8 @@ use crate::{Config, RandomState, Stats, TryReserveError};
 /// key's `Eq` and `Hash` can run while its segment is locked, so using the map
 /// from them may panic.
 pub struct ConcurrentMap<K, V, S = RandomState> {
-    pub(super) table: SharedTable<K, V>,
-    hasher: S,
+    pub(crate) table: SharedTable<K, V>,
+    pub(crate) hasher: S,
     hash_key: HashKey<K, S>,
 }
 

@@ -8,7 +8,8 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
-use std::sync::{Mutex, PoisonError};
+
+use parking_lot::Mutex;
 
 use super::hold::{Hold, Kind, Token};
 use super::sync::{AtomicPtr, AtomicU32, Relaxed, Release, SeqCst};
@@ -202,10 +203,7 @@ impl Drop for Lease {
         // A record that still serves a guard, leaked or not, is not passed on.
         if let Some(record) = own_record().filter(|record| record.is_idle()) {
             RECORD.with(Cell::take);
-            let mut pool = registry()
-                .pool
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner);
+            let mut pool = registry().pool.lock();
             pool.spare.insert(record.index, record);
         }
     }
@@ -228,10 +226,7 @@ fn lease_record() -> Option<&'static Record> {
     if !cfg!(twochoice_loom) {
         LEASE.try_with(|_| ()).ok()?;
     }
-    let mut pool = registry()
-        .pool
-        .lock()
-        .unwrap_or_else(PoisonError::into_inner);
+    let mut pool = registry().pool.lock();
     let record = match pool.spare.pop_first() {
         Some((_, record)) => record,
         None => {

@@ -28,7 +28,7 @@ use crate::{Config, Equivalent, RandomState, Stats};
 /// assert_eq!(seen.len(), 1);
 /// ```
 pub struct ConcurrentSet<K, S = RandomState> {
-    map: ConcurrentMap<K, (), S>,
+    pub(crate) map: ConcurrentMap<K, (), S>,
 }
 
 impl<K: Eq + Hash> ConcurrentSet<K> {

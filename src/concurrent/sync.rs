@@ -9,7 +9,7 @@ pub(super) use imp::*;
 mod imp {
     use std::time::Duration;
 
-    pub(crate) use std::sync::Mutex;
+    pub(crate) use parking_lot::Mutex;
     pub(crate) use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
 
     use parking_lot_core::{DEFAULT_PARK_TOKEN, DEFAULT_UNPARK_TOKEN};
@@ -78,8 +78,19 @@ mod imp {
 mod imp {
     use std::sync::atomic::Ordering;
 
-    pub(crate) use loom::sync::Mutex;
     pub(crate) use loom::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
+
+    pub(crate) struct Mutex<T>(loom::sync::Mutex<T>);
+
+    impl<T> Mutex<T> {
+        pub(crate) fn new(value: T) -> Self {
+            Self(loom::sync::Mutex::new(value))
+        }
+
+        pub(crate) fn lock(&self) -> loom::sync::MutexGuard<'_, T> {
+            self.0.lock().expect("no panic under this lock")
+        }
+    }
 
     pub(crate) struct Cell<T>(loom::cell::UnsafeCell<T>);
 

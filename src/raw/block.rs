@@ -233,6 +233,21 @@ impl<K, V> Block<K, V> {
         }
     }
 
+    /// Copies the tags, filters and positions.
+    ///
+    /// # Safety
+    ///
+    /// Both blocks are live, distinct and of one shape.
+    pub(crate) unsafe fn copy_index_to(self, other: Self) {
+        let bytes = Self::index_size(self.shape).expect("it was allocated");
+        // SAFETY: by the caller's promise.
+        unsafe {
+            self.groups
+                .cast::<u8>()
+                .copy_to_nonoverlapping(other.groups.cast(), bytes)
+        }
+    }
+
     /// Marks a slot as occupied and returns its entry, which the caller must write.
     ///
     /// # Safety

@@ -19,6 +19,22 @@ impl TryReserveError {
         }
     }
 
+    /// std's error has no constructor, so this has a `Vec` fail in the same way.
+    pub(crate) fn into_std(self) -> std::collections::TryReserveError {
+        let refused = self.refused.and_then(|_| {
+            let mut vector = Vec::<u8>::new();
+            let error = vector.try_reserve_exact(isize::MAX as usize).err();
+            // The optimiser may take an allocation that nothing looks at to succeed.
+            std::hint::black_box(vector);
+            error
+        });
+        refused.unwrap_or_else(|| {
+            Vec::<u8>::new()
+                .try_reserve(usize::MAX)
+                .expect_err("more than isize::MAX bytes")
+        })
+    }
+
     /// Fails as std's collections do where there is no error to return.
     #[cold]
     pub(crate) fn raise(self) -> ! {

@@ -68,12 +68,7 @@ impl<K, V> SharedTable<K, V> {
     }
 
     pub(crate) fn with_capacity(config: Config, capacity: usize) -> Self {
-        let mut table = Table::new(config);
-        if capacity > 0 {
-            let reserved = table.try_reserve(capacity, sharing(), |_| unreachable!("no keys"));
-            reserved.unwrap_or_else(|error| error.raise());
-        }
-        Self::from_table(table)
+        Self::from_table(Table::with_capacity_for(config, capacity, sharing()))
     }
 
     pub(crate) fn from_table(table: Table<K, V>) -> Self {

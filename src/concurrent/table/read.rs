@@ -7,11 +7,9 @@ use super::super::guard::{Busy, Shared};
 use super::super::hold::Kind;
 use super::super::shard::{Blocker, Patience, Reading};
 use super::*;
+use crate::raw::BATCH;
 use crate::raw::group::prefetch;
 use crate::raw::hash::Hash;
-
-/// The keys of a batch whose cache misses overlap.
-const BATCH: usize = 32;
 
 impl<K, V> SharedTable<K, V> {
     /// Enters a segment if nothing at all is in the way. It is the one for `hash`
@@ -103,8 +101,9 @@ impl<K, V> SharedTable<K, V> {
                         ControlFlow::Break(())
                     });
                 }
-                // SAFETY: no claim excludes readers, and the entry now has our hold.
                 _ => {
+                    // SAFETY: no claim excludes readers, and the entry now has our hold.
+
                     return Ok(Some(unsafe {
                         Shared::new(spot.entry, reading.into_hold(spot.address()))
                     }));

@@ -40,10 +40,11 @@ impl<K, V> SharedTable<K, V> {
     #[cold]
     #[inline(never)]
     fn await_turn(&self, blocker: Blocker, patience: Patience) -> Result<(), Busy> {
-        match patience {
-            Patience::Wait => Ok(blocker.wait(&self.directory)),
-            Patience::GiveUp => Err(Busy),
+        if patience == Patience::GiveUp {
+            return Err(Busy);
         }
+        blocker.wait(&self.directory);
+        Ok(())
     }
 
     #[inline(always)]

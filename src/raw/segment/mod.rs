@@ -61,6 +61,11 @@ impl<K, V> Clone for Spot<K, V> {
 
 impl<K, V> Copy for Spot<K, V> {}
 
+// SAFETY: a spot gives no access by itself; its user vouches for the segment.
+unsafe impl<K, V> Send for Spot<K, V> {}
+// SAFETY: as above.
+unsafe impl<K, V> Sync for Spot<K, V> {}
+
 impl<K, V> Spot<K, V> {
     #[inline(always)]
     fn in_slot(entry: NonNull<(K, V)>, slot: Slot) -> Self {
@@ -432,7 +437,7 @@ impl<K, V> Segment<K, V> {
 
     /// Forgets every entry without dropping it, and keeps the block.
     pub(crate) fn forget_entries(&mut self) {
-        if self.len != 0 && self.width != 0 {
+        if self.width != 0 {
             // SAFETY: the block has this many groups, and zero is `EMPTY`.
             unsafe { self.groups.write_bytes(0, self.graph.buckets() as usize) };
         }
@@ -476,23 +481,25 @@ impl<K: Clone, V: Clone> Clone for Segment<K, V> {
         let mut copy =
             Self::with_graph(self.range, self.graph, self.width, self.choice, self.limit)
                 .unwrap_or_else(|error| error.raise());
+        if self.len == 0 {
+            return copy;
+        }
         let (from, to) = (self.block(), copy.block());
-        for (group, tags) in (0..).zip(self.groups()) {
-            for lane in tags.occupied() {
-                let slot = Slot::new(group, lane);
-                // SAFETY: the slot is occupied in `from`, and `to` has the same
-                // shape. The tag is set only once the clone exists.
-                unsafe {
-                    let entry = from.entry(slot).as_ref().clone();
-                    to.occupy(slot, tags.tags[lane], from.kept_position(slot))
-                        .write(entry);
-                }
-                copy.len += 1;
-            }
-            if tags.filter != 0 {
-                copy.groups_mut()[group as usize].filter = tags.filter;
+        // SAFETY: the blocks have one shape. The tags then run ahead of the entries,
+        // but `drop` stops after `len` of them, in this same order.
+        unsafe {
+            from.copy_index_to(to);
+            let mut cursor = Cursor::new(self);
+            while let Some(spot) = cursor.next_in_slots() {
+                let below = from.groups.addr().get() - spot.address();
+                to.groups
+                    .byte_sub(below)
+                    .cast()
+                    .write(spot.entry.as_ref().clone());
+                copy.len += u32::from(needs_drop::<(K, V)>());
             }
         }
+        copy.len = (self.len() - self.overflow_len()) as u32;
         for key in self.overflow_keys() {
             let spot = self.at(Place::Overflow(key)).expect("a listed entry");
             // SAFETY: the spot is current, and the new one is written at once.

@@ -3,6 +3,7 @@
 use std::alloc::Layout;
 
 use super::*;
+use crate::placement::HashRange;
 use crate::raw::TryReserveError;
 use crate::raw::block::{Allocation, Block};
 use crate::raw::sizing::{Plan, Sharing};
@@ -17,7 +18,7 @@ impl<K, V> Table<K, V> {
         self.capacity = self.capacity.max(entries).max(lone);
     }
 
-    fn rebuild(
+    pub(super) fn rebuild(
         &mut self,
         index: usize,
         plan: Plan,
@@ -43,6 +44,83 @@ impl<K, V> Table<K, V> {
         self.segments.replace(index, parts);
         self.promise(1);
         Ok(())
+    }
+
+    pub(crate) fn with_capacity(config: Config, capacity: usize) -> Self {
+        Self::with_capacity_for(config, capacity, Sharing::OneOwner)
+    }
+
+    pub(crate) fn with_capacity_for(config: Config, capacity: usize, sharing: Sharing) -> Self {
+        let mut table = Self::new(config);
+        let reserved = table.try_reserve(capacity, sharing, |_| unreachable!("there are no keys"));
+        reserved.unwrap_or_else(|error| error.raise());
+        table
+    }
+
+    #[inline]
+    pub(crate) fn reserve(&mut self, additional: usize, rehash: impl Fn(&K) -> u64) {
+        if additional > self.capacity - self.len {
+            self.try_reserve(additional, Sharing::OneOwner, rehash)
+                .unwrap_or_else(|error| error.raise());
+        }
+    }
+
+    pub(crate) fn try_reserve_std(
+        &mut self,
+        additional: usize,
+        rehash: impl Fn(&K) -> u64,
+    ) -> Result<(), std::collections::TryReserveError> {
+        self.try_reserve(additional, Sharing::OneOwner, rehash)
+            .map_err(TryReserveError::into_std)
+    }
+
+    /// Moves the entries to a new table if that would be smaller, so that segments
+    /// can merge. If `rehash` panics nothing changes.
+    pub(crate) fn shrink_to(&mut self, least: usize, rehash: impl Fn(&K) -> u64) {
+        /// Holds bitwise copies of entries that the old table still owns.
+        struct Copies<K, V>(Table<K, V>);
+
+        impl<K, V> Drop for Copies<K, V> {
+            fn drop(&mut self) {
+                self.0.forget_entries();
+            }
+        }
+
+        let wanted = least.max(self.len);
+        let slots = self
+            .segments
+            .all()
+            .iter()
+            .map(|segment| segment.shape().slots() as u64);
+        let plan = Plan::reserve(
+            HashRange::ALL,
+            wanted as f64,
+            self.config,
+            Sharing::OneOwner,
+        );
+        let smaller = wanted == 0 || plan.is_ok_and(|plan| plan.slots() < slots.sum());
+        if wanted > self.capacity || !smaller {
+            return;
+        }
+        let mut copies = Copies(Self::with_capacity(self.config, wanted));
+        for entry in self.iter() {
+            // No growth here: it would run `Hash` on the copies.
+            let hash = copies.0.seed.mix(rehash(&entry.0));
+            let segment = copies.0.segments.get_mut(hash);
+            let vacancy = segment
+                .easy_room(hash)
+                .unwrap_or_else(|| segment.make_room(hash, self.config, &mut ()));
+            // SAFETY: the vacancy is current. One of the two tables forgets its
+            // entries, whatever happens.
+            unsafe {
+                segment
+                    .occupy(hash, vacancy)
+                    .entry
+                    .copy_from_nonoverlapping(entry.into(), 1)
+            };
+            copies.0.len += 1;
+        }
+        std::mem::swap(self, &mut copies.0);
     }
 
     /// Makes room for `additional` more entries in whichever segments they fall.

@@ -4,15 +4,20 @@
 #![allow(unsafe_code)]
 
 mod capacity;
+mod entry;
 mod iter;
 mod segments;
 
+pub(crate) use entry::{Occupied, Vacant};
 pub(crate) use iter::*;
 
 use self::segments::Segments;
 use super::hash::Seed;
 use super::segment::Segment;
-use crate::Config;
+use crate::{Config, Stats};
+
+/// The keys of a batch whose cache misses overlap.
+pub(crate) const BATCH: usize = 32;
 
 #[derive(Clone)]
 pub(crate) struct Table<K, V> {
@@ -71,6 +76,53 @@ impl<K, V> Table<K, V> {
         }
     }
 
+    pub(crate) fn config(&self) -> Config {
+        self.config
+    }
+
+    pub(crate) fn stats(&self) -> Stats {
+        let mut stats = Stats::new(self.config);
+        if self.capacity != 0 {
+            self.segments
+                .all()
+                .iter()
+                .for_each(|segment| segment.add_to(&mut stats));
+        }
+        stats.bytes += self.segments.bytes();
+        stats
+    }
+
+    /// Looks the keys up in order. Each run of them passes through two stages of
+    /// prefetching first: the tags, and the likely entry.
+    pub(crate) fn get_batch<Q>(
+        &self,
+        keys: &[Q],
+        hash: impl Fn(&Q) -> u64,
+        eq: impl Fn(&Q, &K) -> bool,
+        mut f: impl FnMut(usize, Option<&V>),
+    ) {
+        let mut stages = [(self.seed.mix(0), &self.segments.all()[0]); BATCH];
+        for (run, keys) in keys.chunks(BATCH).enumerate() {
+            let stages = &mut stages[..keys.len()];
+            for (stage, key) in stages.iter_mut().zip(keys) {
+                let hash = self.seed.mix(hash(key));
+                *stage = (hash, self.segments.peek(hash));
+                stage.1.prefetch_groups(hash);
+            }
+            stages
+                .iter()
+                .for_each(|&(hash, segment)| segment.prefetch_entry(hash));
+            for (index, (&(hash, segment), key)) in stages.iter().zip(keys).enumerate() {
+                let spot = segment.find(hash, |other| eq(key, other), &());
+                // SAFETY: the spot is current while `self` is borrowed.
+                f(
+                    run * BATCH + index,
+                    spot.map(|spot| unsafe { &spot.entry.as_ref().1 }),
+                );
+            }
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn len(&self) -> usize {
         self.len
@@ -84,7 +136,7 @@ impl<K, V> Table<K, V> {
     #[inline(always)]
     pub(crate) fn get(&self, hash: u64, eq: impl FnMut(&K) -> bool) -> Option<&(K, V)> {
         let hash = self.seed.mix(hash);
-        let spot = self.segments.get(hash.position).find(hash, eq, &())?;
+        let spot = self.segments.get(hash).find(hash, eq, &())?;
         // SAFETY: the spot is current while `self` is borrowed.
         Some(unsafe { spot.entry.as_ref() })
     }

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 use crate::placement::HashRange;
+use crate::raw::hash::Hash;
 use crate::raw::segment::{Parts, Segment};
 
 /// Segments whose ranges tile the hash space.
@@ -84,6 +85,7 @@ impl<K, V> Segments<K, V> {
     }
 
     /// The index in [`all`](Self::all) of the segment for `position`.
+    #[inline(always)]
     pub(super) fn index(&self, position: u32) -> usize {
         match self {
             Self::One(_) => 0,
@@ -91,25 +93,39 @@ impl<K, V> Segments<K, V> {
         }
     }
 
+    /// The segment for `hash`, with nothing prefetched.
     #[inline(always)]
-    pub(super) fn get(&self, position: u32) -> &Segment<K, V> {
-        match self {
-            Self::One(segment) => segment,
-            // SAFETY: the directory holds only indices into `all`, which never shrinks.
-            Self::Many(directory) => unsafe {
-                directory.all.get_unchecked(directory.index(position))
-            },
-        }
+    pub(super) fn peek(&self, hash: Hash) -> &Segment<K, V> {
+        &self.all()[self.index(hash.position)]
     }
 
+    /// The segment for `hash`. A table of several is unlikely to be in cache, so
+    /// this also starts to load the entries that a search will want.
     #[inline(always)]
-    pub(super) fn get_mut(&mut self, position: u32) -> &mut Segment<K, V> {
+    pub(super) fn get(&self, hash: Hash) -> &Segment<K, V> {
         match self {
             Self::One(segment) => segment,
             Self::Many(directory) => {
-                let index = directory.index(position);
+                // SAFETY: the directory holds only indices into `all`, which never shrinks.
+                let segment =
+                    unsafe { directory.all.get_unchecked(directory.index(hash.position)) };
+                segment.prefetch_likely_entries(hash);
+                segment
+            }
+        }
+    }
+
+    /// As [`get`](Self::get).
+    #[inline(always)]
+    pub(super) fn get_mut(&mut self, hash: Hash) -> &mut Segment<K, V> {
+        match self {
+            Self::One(segment) => segment,
+            Self::Many(directory) => {
+                let index = directory.index(hash.position);
                 // SAFETY: as in `get`.
-                unsafe { directory.all.get_unchecked_mut(index) }
+                let segment = unsafe { directory.all.get_unchecked_mut(index) };
+                segment.prefetch_likely_entries(hash);
+                segment
             }
         }
     }
