@@ -9,9 +9,10 @@ use std::hint::black_box;
 
 use support::configs::{cramped, varied};
 use support::hashers::Hashing;
-use twochoice::{ConcurrentMap, ConcurrentSet};
+use twochoice::{ConcurrentMap, ConcurrentSet, Config, HashMap, HashSet};
 
 type Map = ConcurrentMap<u64, u64, Hashing>;
+type Owned = HashMap<u64, u64, Hashing>;
 
 // Counted per thread, so that tests can run side by side.
 thread_local! {
@@ -217,4 +218,141 @@ fn try_reserve_reports_a_failed_allocation_and_keeps_the_entries() {
         assert_eq!(map.len(), 50_000);
         (0..50_000).for_each(|key| assert_eq!(map.get(&key).as_deref(), Some(&key)));
     }
+}
+
+/// How many allocations `call` makes.
+fn allocations(call: impl FnOnce()) -> usize {
+    let before = ALLOCATIONS.get();
+    call();
+    ALLOCATIONS.get() - before
+}
+
+/// Inserts new keys, from `first` on, until the map is as full as its capacity promises.
+#[track_caller]
+fn assert_fills_without_allocating(map: &mut Owned, first: u64) {
+    let (len, capacity) = (map.len(), map.capacity());
+    let keys = (first..).take(capacity - len);
+    let made = allocations(|| keys.for_each(|key| assert_eq!(map.insert(key, key), None)));
+    assert_eq!(
+        made,
+        0,
+        "from {len} entries to {capacity}: {:?}",
+        map.stats()
+    );
+}
+
+fn sizes() -> impl Iterator<Item = usize> {
+    (0..200).chain([500, 1_000, 5_000, 20_000, 55_000, 70_000, 300_000])
+}
+
+#[test]
+fn an_empty_owned_map_allocates_nothing() {
+    Meter::start();
+    let made = allocations(|| {
+        for mut map in [
+            Owned::default(),
+            Owned::with_capacity_and_hasher(0, Hashing::Good),
+        ] {
+            assert!(map.remove(&1).is_none() && map.drain().next().is_none());
+            map.reserve(0);
+            assert_eq!(black_box(map.clone()).capacity(), 0);
+        }
+        black_box((HashMap::<u64, u64>::new(), HashSet::<u64>::new()));
+    });
+    assert_eq!(made, 0);
+}
+
+#[test]
+fn an_owned_map_fills_its_capacity_without_allocating() {
+    for size in sizes() {
+        let mut map = Owned::with_capacity_and_hasher(size, Hashing::Good);
+        assert!(map.capacity() >= size);
+        assert_fills_without_allocating(&mut map, (size as u64) << 32);
+        map.reserve(size);
+        assert!(map.capacity() >= map.len() + size);
+        assert_fills_without_allocating(&mut map, (size as u64) << 32 | 1 << 31);
+    }
+}
+
+#[test]
+fn clear_and_drain_keep_the_capacity() {
+    for size in sizes() {
+        for empty in [Owned::clear, |map: &mut Owned| drop(map.drain())] {
+            let mut map = Owned::from_iter((0..size as u64).map(|key| (key, key)));
+            let capacity = map.capacity();
+            empty(&mut map);
+            assert!(map.is_empty() && map.capacity() >= capacity, "{size}");
+            assert_fills_without_allocating(&mut map, 1 << 40);
+        }
+    }
+}
+
+#[test]
+fn shrink_to_stops_at_the_length_or_the_limit() {
+    for size in sizes() {
+        let meter = Meter::start();
+        let mut map = Owned::with_capacity_and_hasher(4 * size, Hashing::Good);
+        map.extend((0..size as u64 / 2).map(|key| (key, key)));
+        let before = map.capacity();
+        map.shrink_to(usize::MAX);
+        assert_eq!(map.capacity(), before);
+        for (limit, least) in [(size, size), (0, size / 2)] {
+            map.shrink_to(limit);
+            let capacity = map.capacity();
+            assert!(
+                (least..=2 * least + 4).contains(&capacity),
+                "{capacity} for {least}"
+            );
+        }
+        map.clear();
+        map.shrink_to_fit();
+        assert_eq!(meter.live(), 0, "{size}");
+    }
+}
+
+#[test]
+fn an_impossible_try_reserve_fails_and_keeps_the_entries() {
+    for len in [0, 3, 100_000] {
+        let mut map = Owned::with_config_and_hasher(Config::default(), Hashing::Good);
+        (0..len).for_each(|key| assert_eq!(map.insert(key, key), None));
+        let meter = Meter::start();
+        // Only a guard for the machine: the peak must stay far below it.
+        LIMIT.set(LIVE.get() + (1 << 30));
+        let failed =
+            [usize::MAX, usize::MAX / 2, 1 << 40].map(|more| map.try_reserve(more).is_err());
+        LIMIT.set(isize::MAX);
+        assert_eq!(failed, [true; 3]);
+        assert!(meter.peak() <= SLACK, "{} bytes at the peak", meter.peak());
+        LIMIT.set(LIVE.get() + 3_000_000);
+        let outcome = map.try_reserve(5_000_000);
+        LIMIT.set(isize::MAX);
+        assert!(outcome.is_err() && map.len() as u64 == len);
+        (0..len).for_each(|key| assert_eq!(map.get(&key), Some(&key)));
+    }
+}
+
+#[test]
+fn three_entries_take_one_allocation_at_most_twice_the_size_of_stds() {
+    fn check<K: Copy + Eq + std::hash::Hash, V: Copy>(keys: [K; 3], value: V) {
+        let mut ours = HashMap::with_hasher(Hashing::Good);
+        let mut theirs = std::collections::HashMap::with_hasher(Hashing::Good);
+        let (mut made, mut our_bytes, mut their_bytes) = (0, 0, 0);
+        for key in keys {
+            let start = LIVE.get();
+            made += allocations(|| assert!(ours.insert(key, value).is_none()));
+            let between = LIVE.get();
+            theirs.insert(key, value);
+            our_bytes += between - start;
+            their_bytes += LIVE.get() - between;
+            assert!(
+                made == 1 && our_bytes <= 2 * their_bytes,
+                "{made} allocations, {our_bytes} bytes against {their_bytes}, for {}",
+                std::any::type_name::<(K, V)>()
+            );
+        }
+    }
+    check([1u8, 2, 3], ());
+    check([1u32, 2, 3], 0u32);
+    check([1u64, 2, 3], 0u64);
+    check(["a", "b", "c"], [0u64; 32]);
 }
