@@ -31,6 +31,11 @@ impl HashRange {
         self.mask.trailing_ones() as u8
     }
 
+    #[inline(always)]
+    pub(crate) fn is_all(self) -> bool {
+        self.mask == 0
+    }
+
     /// The first position in the range.
     #[inline(always)]
     pub(crate) fn start(self) -> u32 {

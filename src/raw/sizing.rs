@@ -19,6 +19,10 @@ const DOUBLING_GROUPS: u64 = 4096;
 /// Reserved room beyond the expected number of entries, as a fraction of it.
 const RESERVE_MARGIN: f64 = 0.05;
 
+/// A table of this size gets a further margin, so that filling it needs few moves.
+const SMALL_RESERVES: std::ops::RangeInclusive<f64> = 32.0..=50_000.0;
+const SMALL_RESERVE_MARGIN: f64 = 0.11;
+
 /// The most groups in a segment that can split no further.
 const MAX_GROUPS: u32 = 1 << 21;
 
@@ -160,6 +164,9 @@ impl Plan {
                 // A segment's share varies by its square root. Allow four
                 // standard deviations where the usual margin is less.
                 share = share.max((share + 4.0 * share.sqrt()) / (1.0 + RESERVE_MARGIN));
+            }
+            if SMALL_RESERVES.contains(&entries) && range.is_all() {
+                share *= 1.0 + SMALL_RESERVE_MARGIN;
             }
             let shape = Shape::holding(share.ceil(), config);
             if shape.groups <= sharing.max_groups(depth) {

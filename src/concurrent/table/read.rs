@@ -32,7 +32,6 @@ impl<K, V> SharedTable<K, V> {
         patience: Patience,
     ) -> Result<Option<Shared<'_, K, V>>, Busy> {
         if let Some(reading) = self.enter_at_once(hash) {
-            reading.segment().prefetch_likely_entries(hash);
             match reading.segment().find(hash, &eq, &()) {
                 Some(spot) if !reading.may_be_claimed(spot.address()) => {
                     // SAFETY: the entry has no claim, and now has our hold.

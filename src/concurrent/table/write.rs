@@ -81,7 +81,7 @@ impl<K, V> SharedTable<K, V> {
                 self.create_first_shard();
                 continue;
             };
-            locked.segment().prefetch_likely_entries(hash);
+
             match locked.segment().find(hash, |other| key == other, &()) {
                 None => {
                     let room = locked.segment().easy_room(hash);
@@ -191,7 +191,7 @@ impl<K, V> SharedTable<K, V> {
         eq: impl Fn(&K) -> bool,
     ) -> Option<(Locked<'_, K, V>, Option<Spot<K, V>>)> {
         let mut locked = Locked::new(self.directory.shard(hash.position)?, &self.directory);
-        locked.segment().prefetch_likely_entries(hash);
+
         let found = locked.segment().find(hash, eq, &());
         let sure = match found {
             Some(spot) => !locked.may_be_held(spot.address()),

@@ -9,16 +9,19 @@ use crate::placement::{Buckets, Search, Side, lesser_loaded};
 const SEARCH_GROUPS: usize = 256;
 
 /// Room for one entry. It is current until the segment next changes.
+///
+/// Two fields, so that it travels in registers.
 #[derive(Clone, Copy)]
 pub(crate) struct Vacancy {
-    slot: Slot,
+    /// The slot, as the index of its tag among all the tags.
+    index: usize,
     /// The tag for that slot, or empty to use the overflow.
     tag: Tag,
 }
 
 impl Vacancy {
     pub(super) const OVERFLOW: Self = Self {
-        slot: Slot { group: 0, lane: 0 },
+        index: 0,
         tag: Tag::EMPTY,
     };
 }
@@ -57,14 +60,16 @@ impl<K, V> Segment<K, V> {
         if self.len >= self.limit || self.choice != Choice::FirstWithRoom {
             return None;
         }
-        self.room_in(self.graph.first(hash.position), hash.tag)
+        let first = self.graph.first(hash.position);
+        self.prefetch_entries(first);
+        self.room_in(first, hash.tag)
     }
 
     #[inline(always)]
     fn room_in(&self, group: u32, tag: Tag) -> Option<Vacancy> {
         let lane = self.group(group).first_vacancy();
-        let slot = Slot::new(group, lane);
-        (lane < usize::from(self.width)).then_some(Vacancy { slot, tag })
+        let index = group as usize * LANES + lane;
+        (lane < usize::from(self.width)).then_some(Vacancy { index, tag })
     }
 
     #[inline(always)]
@@ -89,7 +94,7 @@ impl<K, V> Segment<K, V> {
     fn note_spill(&mut self, first: u32, tag: Tag) {
         let period = self.graph.buckets() as usize + self.overflow_len();
         self.spills = self.spills.saturating_add(1);
-        if usize::from(self.spills) >= 2 * period + 16 {
+        if usize::from(self.spills) >= 3 * period + 16 {
             self.refresh_filters();
         }
         self.groups_mut()[first as usize].note_spill(tag);
@@ -177,12 +182,10 @@ impl<K, V> Segment<K, V> {
             return self.occupy_overflow(hash);
         }
         self.len += 1;
+        let slot = Slot::new((vacancy.index / LANES) as u32, vacancy.index % LANES);
         // SAFETY: a current vacancy is an empty slot of this block.
-        let entry = unsafe {
-            self.block()
-                .occupy(vacancy.slot, vacancy.tag, hash.position)
-        };
-        Spot::in_slot(entry, vacancy.slot)
+        let entry = unsafe { self.block().occupy(slot, vacancy.tag, hash.position) };
+        Spot::in_slot(entry, slot)
     }
 
     #[cold]

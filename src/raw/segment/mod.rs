@@ -287,6 +287,9 @@ impl<K, V> Segment<K, V> {
         observer: &impl Observer,
     ) -> Option<Spot<K, V>> {
         let first = self.graph.first(hash.position);
+        if self.group(first).matches(hash.tag) != Lanes::NONE {
+            self.prefetch_entries(first);
+        }
         if let Some(spot) = self.find_in_group(first, hash.tag, &mut eq, observer) {
             return Some(spot);
         }
@@ -326,14 +329,19 @@ impl<K, V> Segment<K, V> {
         }
     }
 
-    /// Starts to load the entries of the first group, so that a lookup or insert
-    /// waits for memory once and not twice. Groups fill from lane 0, so the last
-    /// lanes are the ones to leave out.
+    /// Starts to load the entries of a group, unless the table is small.
+    ///
+    /// Callers do this after a branch on the group's tags. While that is predicted
+    /// right, a hit or an insert waits for memory once and not twice, and a miss
+    /// loads nothing. Groups fill from lane 0, so the last lanes are left out.
     #[inline(always)]
-    pub(crate) fn prefetch_likely_entries(&self, hash: Hash) {
+    fn prefetch_entries(&self, group: u32) {
+        if self.range.is_all() {
+            return;
+        }
         const LINE: usize = 64;
         let stride = Block::<K, V>::STRIDE;
-        let slots_before = self.graph.first(hash.position) as usize * usize::from(self.width);
+        let slots_before = group as usize * usize::from(self.width);
         let top = self
             .groups
             .as_ptr()

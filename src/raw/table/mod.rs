@@ -106,7 +106,7 @@ impl<K, V> Table<K, V> {
             let stages = &mut stages[..keys.len()];
             for (stage, key) in stages.iter_mut().zip(keys) {
                 let hash = self.seed.mix(hash(key));
-                *stage = (hash, self.segments.peek(hash));
+                *stage = (hash, self.segments.get(hash));
                 stage.1.prefetch_groups(hash);
             }
             stages

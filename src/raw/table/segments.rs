@@ -93,29 +93,17 @@ impl<K, V> Segments<K, V> {
         }
     }
 
-    /// The segment for `hash`, with nothing prefetched.
-    #[inline(always)]
-    pub(super) fn peek(&self, hash: Hash) -> &Segment<K, V> {
-        &self.all()[self.index(hash.position)]
-    }
-
-    /// The segment for `hash`. A table of several is unlikely to be in cache, so
-    /// this also starts to load the entries that a search will want.
     #[inline(always)]
     pub(super) fn get(&self, hash: Hash) -> &Segment<K, V> {
         match self {
             Self::One(segment) => segment,
-            Self::Many(directory) => {
-                // SAFETY: the directory holds only indices into `all`, which never shrinks.
-                let segment =
-                    unsafe { directory.all.get_unchecked(directory.index(hash.position)) };
-                segment.prefetch_likely_entries(hash);
-                segment
-            }
+            // SAFETY: the directory holds only indices into `all`, which never shrinks.
+            Self::Many(directory) => unsafe {
+                directory.all.get_unchecked(directory.index(hash.position))
+            },
         }
     }
 
-    /// As [`get`](Self::get).
     #[inline(always)]
     pub(super) fn get_mut(&mut self, hash: Hash) -> &mut Segment<K, V> {
         match self {
@@ -123,9 +111,7 @@ impl<K, V> Segments<K, V> {
             Self::Many(directory) => {
                 let index = directory.index(hash.position);
                 // SAFETY: as in `get`.
-                let segment = unsafe { directory.all.get_unchecked_mut(index) };
-                segment.prefetch_likely_entries(hash);
-                segment
+                unsafe { directory.all.get_unchecked_mut(index) }
             }
         }
     }
