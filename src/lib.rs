@@ -20,8 +20,8 @@ pub use concurrent::set::ConcurrentSet;
 pub use config::Config;
 pub use map::HashMap;
 pub use placement::Placement;
-pub use set::HashSet;
 pub use raw::TryReserveError;
+pub use set::HashSet;
 pub use stats::Stats;
 
 /// [`ConcurrentMap`] with its guards, entries and iterators.

@@ -1,5 +1,7 @@
 //! Section 3 of the paper: making room by moving at most h keys.
 
+use smallvec::SmallVec;
+
 use super::Pair;
 
 /// What the search needs to know about a table.
@@ -36,9 +38,9 @@ struct Node<Key> {
 pub(crate) struct Search<Key> {
     max_moves: usize,
     max_buckets: usize,
-    /// Nodes 0 and 1 are the new key's own buckets and are not stored, so a
-    /// search that ends after one move allocates nothing.
-    beyond_roots: Vec<Node<Key>>,
+    /// Nodes 0 and 1 are the new key's own buckets and are not stored. Two moves
+    /// among groups of 15 slots allocate nothing.
+    beyond_roots: SmallVec<[Node<Key>; 32]>,
 }
 
 const ROOTS: usize = 2;
@@ -49,7 +51,7 @@ impl<Key: Copy> Search<Key> {
         Self {
             max_moves,
             max_buckets,
-            beyond_roots: Vec::new(),
+            beyond_roots: SmallVec::new(),
         }
     }
 

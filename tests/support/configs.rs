@@ -35,9 +35,14 @@ pub fn matrix() -> Vec<Config> {
         Placement::Near { delta: usize::MAX },
     ];
     let mut configs = Vec::new();
-// Without a placement, the first group is preferred.
-for (group_slots, max_moves) in [(1, 2), (2, 0), (4, 3), (8, 1), (15, 0), (15, 2)] {
-configs.push(Config::default().group_slots(group_slots).max_moves(max_moves)); }
+    // Without a placement, the first group is preferred.
+    for (group_slots, max_moves) in [(1, 2), (2, 0), (4, 3), (8, 1), (15, 0), (15, 2)] {
+        configs.push(
+            Config::default()
+                .group_slots(group_slots)
+                .max_moves(max_moves),
+        );
+    }
     for placement in placements {
         for group_slots in [1, 2, 4, 8, 13, 15] {
             for max_moves in [0, 1, 3, 16] {

@@ -142,6 +142,7 @@ impl<K, V> Table<K, V> {
     fn grow_for(&mut self, hash: u64, rehash: impl Fn(&K) -> u64) {
         loop {
             let index = self.segments.index(self.seed.mix(hash).position);
+            self.segments.set_first(index);
             let segment = &self.segments.all()[index];
             if !segment.is_full() || (self.len < self.capacity && !segment.is_swamped()) {
                 return;

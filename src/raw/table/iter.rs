@@ -8,9 +8,11 @@ use std::ptr::NonNull;
 use super::*;
 use crate::raw::segment::{Cursor, Spot};
 
-/// A position in a table.
+/// A position in a table. Each segment's overflow comes before its slots, so that
+/// a cache that evicts its first key does not leave the overflow to pile up.
 struct Progress<K, V> {
     cursor: Cursor<K, V>,
+    in_overflow: bool,
     /// The index of the cursor's segment.
     segment: usize,
     remaining: usize,
@@ -29,6 +31,7 @@ impl<K, V> Default for Progress<K, V> {
     fn default() -> Self {
         Self {
             cursor: Cursor::default(),
+            in_overflow: false,
             segment: 0,
             remaining: 0,
         }
@@ -37,17 +40,24 @@ impl<K, V> Default for Progress<K, V> {
 
 impl<K, V> Progress<K, V> {
     #[inline]
-    fn new(segments: &[Segment<K, V>], len: usize) -> Self {
+    fn at(segments: &[Segment<K, V>], segment: usize, remaining: usize) -> Self {
+        let in_overflow = segments[segment].overflow_len() != 0;
+        let cursor = if in_overflow {
+            Cursor::default()
+        } else {
+            Cursor::new(&segments[segment])
+        };
         Self {
-            cursor: segments.first().map(Cursor::new).unwrap_or_default(),
-            segment: 0,
-            remaining: len,
+            cursor,
+            in_overflow,
+            segment,
+            remaining,
         }
     }
 
     /// # Safety
     ///
-    /// `segments` are those given to `new`, and have since changed only by losing
+    /// `segments` are those given to `at`, and have since changed only by losing
     /// entries that this has passed.
     #[inline(always)]
     unsafe fn next(&mut self, segments: &[Segment<K, V>]) -> Option<Spot<K, V>> {
@@ -69,12 +79,22 @@ impl<K, V> Progress<K, V> {
     #[inline(never)]
     unsafe fn next_elsewhere(mut self, segments: &[Segment<K, V>]) -> (Self, Spot<K, V>) {
         loop {
+            let segment = &segments[self.segment];
+            if self.in_overflow {
+                if let Some(spot) = self.cursor.next_in_overflow(segment) {
+                    return (self, spot);
+                }
+                (self.cursor, self.in_overflow) = (Cursor::new(segment), false);
+            }
             // SAFETY: the cursor is that segment's.
-            if let Some(spot) = unsafe { self.cursor.next(&segments[self.segment]) } {
+            if let Some(spot) = unsafe { self.cursor.next_in_slots() } {
                 return (self, spot);
             }
-            self.segment += 1;
-            self.cursor = Cursor::new(&segments[self.segment]);
+            self = Self::at(
+                segments,
+                (self.segment + 1) % segments.len(),
+                self.remaining,
+            );
         }
     }
 }
@@ -292,7 +312,7 @@ impl<K, V> IntoIterator for Table<K, V> {
 impl<K, V> Table<K, V> {
     #[inline]
     fn start(&self) -> Progress<K, V> {
-        Progress::new(self.segments.all(), self.len)
+        Progress::at(self.segments.all(), self.segments.first(), self.len)
     }
 
     #[inline]

@@ -19,6 +19,9 @@ pub(super) struct Directory<K, V> {
     all: Vec<Segment<K, V>>,
     indices: Box<[u32]>,
     depth: u8,
+    /// Where iteration starts: the segment that was last found full. A cache that
+    /// evicts its first key then keeps the segments level.
+    first: usize,
 }
 
 impl<K, V> Directory<K, V> {
@@ -29,6 +32,7 @@ impl<K, V> Directory<K, V> {
             all,
             indices: vec![0; 1 << depth].into(),
             depth,
+            first: 0,
         };
         directory.list_from(0);
         directory
@@ -113,6 +117,20 @@ impl<K, V> Segments<K, V> {
                 // SAFETY: as in `get`.
                 unsafe { directory.all.get_unchecked_mut(index) }
             }
+        }
+    }
+
+    #[inline]
+    pub(super) fn first(&self) -> usize {
+        match self {
+            Self::One(_) => 0,
+            Self::Many(directory) => directory.first,
+        }
+    }
+
+    pub(super) fn set_first(&mut self, index: usize) {
+        if let Self::Many(directory) = self {
+            directory.first = index;
         }
     }
 
