@@ -83,7 +83,7 @@ impl Overflow {
             Home::Own(memory) => memory.size(),
             Home::OldBlock(block) => block.size() / Arc::strong_count(block),
         });
-        // A node of the tree is about three fifths full.
-        memory.sum::<usize>() + self.len() * size_of::<(OverflowKey, NonNull<u8>, Home)>() * 7 / 4
+        // A node of the tree is about half full.
+        memory.sum::<usize>() + self.len() * size_of::<(OverflowKey, NonNull<u8>, Home)>() * 15 / 8
     }
 }

@@ -24,6 +24,11 @@ impl Vacancy {
         index: 0,
         tag: Tag::EMPTY,
     };
+
+    #[inline(always)]
+    pub(crate) fn is_overflow(self) -> bool {
+        self.tag == Tag::EMPTY
+    }
 }
 
 /// A segment as the search for moves sees it. A key is named by its lane.
@@ -178,7 +183,7 @@ impl<K, V> Segment<K, V> {
     /// before the segment is next used, and the value before that is touched.
     #[inline(always)]
     pub(crate) unsafe fn occupy(&mut self, hash: Hash, vacancy: Vacancy) -> Spot<K, V> {
-        if vacancy.tag == Tag::EMPTY {
+        if vacancy.is_overflow() {
             return self.occupy_overflow(hash);
         }
         self.len += 1;
@@ -218,7 +223,7 @@ impl<K, V> Segment<K, V> {
                 continue;
             }
             let vacancy = self.make_room(key.hash, config, observer);
-            if vacancy.tag == Tag::EMPTY {
+            if vacancy.is_overflow() {
                 no_room = Some(key.hash);
                 continue;
             }

@@ -118,16 +118,19 @@ impl<K, V> Table<K, V> {
         let vacancy = if let Some(vacancy) = segment.easy_room(mixed) {
             vacancy
         } else {
-            if segment.len() >= segment.limit() {
+            let below_limit = segment.len() < segment.limit();
+            let room = below_limit.then(|| segment.make_room(mixed, self.config, &mut ()));
+            room.filter(|room| !room.is_overflow()).unwrap_or_else(|| {
                 self.grow_for(hash, rehash);
                 mixed = self.seed.mix(hash);
-                pointer = NonNull::from(self.segments.get_mut(mixed));
-            }
-            // SAFETY: as above, for the newest pointer.
-            unsafe { pointer.as_mut() }.make_room(mixed, self.config, &mut ())
+                let segment = self.segments.get_mut(mixed);
+                let room = room.unwrap_or_else(|| segment.make_room(mixed, self.config, &mut ()));
+                pointer = NonNull::from(segment);
+                room
+            })
         };
         Err(Vacant {
-            // SAFETY: as above.
+            // SAFETY: as above, for the newest pointer.
             segment: unsafe { pointer.as_mut() },
             len: &mut self.len,
             capacity: &mut self.capacity,
@@ -136,7 +139,7 @@ impl<K, V> Table<K, V> {
         })
     }
 
-    /// Grows the segment for `hash` until it may take one more entry.
+    /// Notes the segment for `hash` as crowded, and grows it if it is at its limit.
     #[cold]
     #[inline(never)]
     fn grow_for(&mut self, hash: u64, rehash: impl Fn(&K) -> u64) {

@@ -19,7 +19,7 @@ pub(super) struct Directory<K, V> {
     all: Vec<Segment<K, V>>,
     indices: Box<[u32]>,
     depth: u8,
-    /// Where iteration starts: the segment that was last found full. A cache that
+    /// Where iteration starts: the segment that was last found crowded. A cache that
     /// evicts its first key then keeps the segments level.
     first: usize,
 }
