@@ -8,7 +8,7 @@ use crate::placement::{Choice, Placement};
 /// How an in-memory table places its keys.
 ///
 /// The default is the fastest setting that we measured: groups of 15 slots at most
-/// 64 apart, at most 2 moves, and a key stays in its first group whenever that has
+/// 256 apart, at most 2 moves, and a key stays in its first group whenever that has
 /// room. [`placement`](Self::placement) selects one of the paper's schemes instead,
 /// in which the lesser loaded group wins.
 ///
@@ -38,7 +38,7 @@ pub(crate) const MAX_MOVES: usize = 16;
 
 impl Config {
     pub(crate) const DEFAULT: Self = Self {
-        delta: NonZeroU32::new(64),
+        delta: NonZeroU32::new(256),
         choice: Choice::FirstWithRoom,
         group_slots: MAX_GROUP_SLOTS as u8,
         max_moves: 2,
