@@ -4,6 +4,8 @@
 mod compile_fail;
 mod concurrent;
 mod config;
+#[cfg(feature = "disk")]
+pub mod disk;
 mod interop;
 mod map;
 mod placement;

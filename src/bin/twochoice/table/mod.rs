@@ -1,0 +1,73 @@
+//! The commands that work on a table file.
+
+mod creation;
+mod dump;
+mod load;
+mod single_key;
+mod upkeep;
+
+use std::path::Path;
+
+use clap::{Args, Subcommand};
+use twochoice::disk::{Access, DiskMap, Error, Options};
+
+use crate::failure::{Failure, Outcome};
+use crate::formats::{Escaping, Format};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Add every record of a file, or none; creates the table if it is missing
+    Load(load::Load),
+    /// Print a key's value and a newline
+    Get(single_key::Key),
+    /// Set a key's value; creates the table if it is missing
+    Put(single_key::Put),
+    /// Remove a key
+    Del(single_key::Key),
+    /// Write every record to standard output
+    Dump(dump::Dump),
+    /// Print the table's size and settings
+    Stat(upkeep::Stat),
+    /// Check the whole table for damage
+    Verify(upkeep::Table),
+    /// Rewrite the table without its free space
+    Compact(upkeep::Table),
+}
+
+impl Command {
+    pub fn run(self) -> Outcome {
+        match self {
+            Self::Load(args) => load::load(args),
+            Self::Get(args) => single_key::get(args),
+            Self::Put(args) => single_key::put(args),
+            Self::Del(args) => single_key::del(args),
+            Self::Dump(args) => dump::dump(args),
+            Self::Stat(args) => upkeep::stat(args),
+            Self::Verify(args) => upkeep::verify(args),
+            Self::Compact(args) => upkeep::compact(args),
+        }
+    }
+}
+
+/// The flag that `load` and `dump` share.
+#[derive(Args)]
+struct EscapeFlag {
+    /// TSV only: a backslash starts an escape such as \t, \n or \\
+    #[arg(long)]
+    escape: bool,
+}
+
+impl EscapeFlag {
+    fn for_format(&self, format: Format) -> Outcome<Escaping> {
+        match (self.escape, format) {
+            (false, _) => Ok(Escaping::Literal),
+            (true, Format::Tsv) => Ok(Escaping::Backslash),
+            (true, _) => Err(Failure::error("--escape applies only to --format tsv")),
+        }
+    }
+}
+
+/// Opens a table for writing, and never creates one.
+fn open_existing(path: &Path) -> Result<DiskMap, Error> {
+    DiskMap::open_with(path, Options::default().access(Access::Write))
+}

@@ -1,0 +1,131 @@
+//! What can go wrong with a table on disk.
+
+use std::path::PathBuf;
+use std::{fmt, io};
+
+use super::{MAX_KEY_BYTES, MAX_VALUE_BYTES};
+
+/// Why a call on a [`DiskMap`](super::DiskMap) failed.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system refused a call, as it does when the disk is full.
+    #[non_exhaustive]
+    Io {
+        /// The file or folder concerned.
+        path: PathBuf,
+        /// The system's error.
+        source: io::Error,
+    },
+    /// The table is open elsewhere. It can have one writer or many readers.
+    #[non_exhaustive]
+    Locked {
+        /// The table's file.
+        path: PathBuf,
+    },
+    /// The file is something other than a table.
+    #[non_exhaustive]
+    NotATable {
+        /// The file.
+        path: PathBuf,
+    },
+    /// The table needs a later release of this crate.
+    #[non_exhaustive]
+    NewerFormat {
+        /// The table's file.
+        path: PathBuf,
+        /// Its format version.
+        version: u32,
+    },
+    /// The end of the file is missing. See [`salvage`](super::salvage).
+    #[non_exhaustive]
+    Truncated {
+        /// The table's file.
+        path: PathBuf,
+        /// Its length in bytes.
+        len: u64,
+        /// The least length that it should have.
+        expected: u64,
+    },
+    /// Part of a file is not as it was written. See [`salvage`](super::salvage).
+    #[non_exhaustive]
+    Damaged {
+        /// The table's file or its log.
+        path: PathBuf,
+        /// Which part, and what is wrong with it.
+        detail: String,
+    },
+    /// A key is longer than [`MAX_KEY_BYTES`].
+    KeyTooLong {
+        /// Its length in bytes.
+        len: usize,
+    },
+    /// A value is longer than [`MAX_VALUE_BYTES`].
+    ValueTooLong {
+        /// Its length in bytes.
+        len: usize,
+    },
+    /// A write to a table that was opened read-only.
+    ReadOnly,
+    /// An earlier write failed, so this handle takes no more. Reads still work.
+    /// Opening the table again recovers everything that was synced.
+    Poisoned,
+    /// A setting in [`Options`](super::Options) is out of range.
+    #[non_exhaustive]
+    InvalidOption {
+        /// The setting and its valid range.
+        message: String,
+    },
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Io { path, source } => write!(f, "{}: {source}", path.display()),
+            Self::Locked { path } => write!(
+                f,
+                "{} is in use: a table is locked for one writer or for many readers",
+                path.display()
+            ),
+            Self::NotATable { path } => write!(f, "{} is not a twochoice table", path.display()),
+            Self::NewerFormat { path, version } => write!(
+                f,
+                "{} has a newer format (version {version}, or features of it) than this release \
+                 reads: upgrade twochoice",
+                path.display()
+            ),
+            Self::Truncated {
+                path,
+                len,
+                expected,
+            } => write!(
+                f,
+                "{} is truncated: it has {len} bytes and should have at least {expected}",
+                path.display()
+            ),
+            Self::Damaged { path, detail } => write!(f, "{} is damaged: {detail}", path.display()),
+            Self::KeyTooLong { len } => write!(
+                f,
+                "a key of {len} bytes is too long: the limit is {MAX_KEY_BYTES} bytes"
+            ),
+            Self::ValueTooLong { len } => write!(
+                f,
+                "a value of {len} bytes is too long: the limit is {MAX_VALUE_BYTES} bytes (1 GiB)"
+            ),
+            Self::ReadOnly => f.write_str("the table was opened read-only"),
+            Self::Poisoned => f.write_str(
+                "an earlier write failed: open the table again to recover what was synced",
+            ),
+            Self::InvalidOption { message } => f.write_str(message),
+        }
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match self {
+            Self::Io { source, .. } => Some(source),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! The header, of which pages 0 and 1 each hold a copy. Writing it is what commits.
+
+use std::num::NonZeroU64;
+
+use super::key_hash::Seed;
+use super::{Fields, Generation, PAGE_BYTES, PageNo, Run, VERSION, checksum, put_words};
+use crate::placement::{Choice, Placement};
+
+/// The high bit and the line ends show up a copy that was made as text.
+pub(in crate::disk) const MAGIC: &[u8; 16] = b"\x89twochoice\r\n\x1a\n\0\0";
+
+const CHECKSUM_AT: usize = PAGE_BYTES - 8;
+const MAX_MOVES: usize = 16;
+
+/// What a table is given when it is created.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::disk) struct Settings {
+    pub(in crate::disk) placement: Placement,
+    pub(in crate::disk) choice: Choice,
+    pub(in crate::disk) max_moves: usize,
+}
+
+impl Settings {
+    pub(in crate::disk) fn fault(self) -> Option<String> {
+        if self.placement == (Placement::Near { delta: 0 }) {
+            Some("delta must be 1 or more, not 0".into())
+        } else if self.max_moves > MAX_MOVES {
+            Some(format!(
+                "max_moves must be 0 to {MAX_MOVES}, not {}",
+                self.max_moves
+            ))
+        } else {
+            None
+        }
+    }
+}
+
+/// Names one use of the log, from a checkpoint to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::disk) struct Epoch(NonZeroU64);
+
+impl Epoch {
+    pub(in crate::disk) fn random() -> Self {
+        Self(NonZeroU64::new(Seed::random().0).unwrap_or(NonZeroU64::MIN))
+    }
+
+    pub(in crate::disk) fn bits(self) -> u64 {
+        self.0.get()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::disk) struct Header {
+    pub(in crate::disk) settings: Settings,
+    pub(in crate::disk) seed: Seed,
+    pub(in crate::disk) generation: Generation,
+    /// The first page beyond those that the table accounts for.
+    pub(in crate::disk) end: PageNo,
+    pub(in crate::disk) catalog: Run,
+    pub(in crate::disk) catalog_checksum: u64,
+    /// The log that holds changes beyond the pages, if there is one.
+    pub(in crate::disk) log: Option<Epoch>,
+}
+
+/// Why a page is not a header that this release can use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::disk) enum Unusable {
+    Foreign,
+    /// Fails its checksum or makes no sense, and claims this version.
+    Damaged(u32),
+    /// Intact, but of this later version or with a required feature that is unknown.
+    Newer(u32),
+}
+
+impl Header {
+    /// Of a table that has no pages and no catalog yet.
+    pub(in crate::disk) fn blank(settings: Settings, seed: Seed) -> Self {
+        Self {
+            settings,
+            seed,
+            generation: Generation(0),
+            end: PageNo::FIRST_DATA,
+            catalog: Run::EMPTY,
+            catalog_checksum: 0,
+            log: None,
+        }
+    }
+
+    pub(in crate::disk) fn encode(&self) -> Vec<u8> {
+        let (placement, delta) = match self.settings.placement {
+            Placement::Near { delta } => (0, delta as u64),
+            Placement::Groups => (1, 0),
+        };
+        let choice = match self.settings.choice {
+            Choice::FirstWithRoom => 0,
+            Choice::LesserLoaded => 1,
+        };
+        let mut out = MAGIC.to_vec();
+        out.extend(VERSION.to_le_bytes());
+        // Required features, then optional ones. None is defined.
+        out.extend([0; 8]);
+        out.extend([placement, choice, self.settings.max_moves as u8, 0]);
+        put_words(
+            &mut out,
+            [delta, self.seed.0, self.generation.0, self.end.0],
+        );
+        put_words(
+            &mut out,
+            [
+                self.catalog.start.0,
+                self.catalog.pages,
+                self.catalog_checksum,
+            ],
+        );
+        put_words(&mut out, [self.log.map_or(0, Epoch::bits)]);
+        out.resize(CHECKSUM_AT, 0);
+        let sum = checksum(&out, 0);
+        put_words(&mut out, [sum]);
+        out
+    }
+
+    /// `page` may be cut short.
+    pub(in crate::disk) fn decode(page: &[u8]) -> Result<Self, Unusable> {
+        let mut fields = Fields(page.strip_prefix(MAGIC).ok_or(Unusable::Foreign)?);
+        let version = fields.u32().unwrap_or(VERSION);
+        let is_intact = page
+            .split_at_checked(CHECKSUM_AT)
+            .is_some_and(|(body, sum)| sum == checksum(body, 0).to_le_bytes());
+        if !is_intact || version == 0 {
+            return Err(Unusable::Damaged(version));
+        }
+        if version > VERSION || fields.u32() != Some(0) {
+            return Err(Unusable::Newer(version));
+        }
+        Self::decode_body(fields).ok_or(Unusable::Damaged(version))
+    }
+
+    fn decode_body(mut fields: Fields<'_>) -> Option<Self> {
+        let _optional_features = fields.u32()?;
+        let [placement, choice, max_moves, _] = fields.u32()?.to_le_bytes();
+        let delta = usize::try_from(fields.u64()?).unwrap_or(usize::MAX);
+        let settings = Settings {
+            placement: *[Placement::Near { delta }, Placement::Groups]
+                .get(usize::from(placement))?,
+            choice: *[Choice::FirstWithRoom, Choice::LesserLoaded].get(usize::from(choice))?,
+            max_moves: max_moves.into(),
+        };
+        let header = Self {
+            settings,
+            seed: Seed(fields.u64()?),
+            generation: Generation(fields.u64()?),
+            end: PageNo(fields.u64()?),
+            catalog: fields.run()?,
+            catalog_checksum: fields.u64()?,
+            log: NonZeroU64::new(fields.u64()?).map(Epoch),
+        };
+        (settings.fault().is_none() && header.catalog.is_within(header.end)).then_some(header)
+    }
+}

@@ -1,0 +1,146 @@
+//! The bytes of format version 1, as `docs/format.md` gives them. Nothing here does I/O.
+//!
+//! Decoding trusts no input: a checksum can be right and the contents absurd.
+
+pub(super) mod catalog;
+pub(super) mod cell;
+pub(super) mod change;
+pub(super) mod header;
+pub(super) mod key_hash;
+pub(super) mod page;
+
+use std::fmt;
+
+pub(super) const VERSION: u32 = 1;
+
+pub(super) const PAGE_BYTES: usize = 4096;
+
+pub(super) type PageBytes = [u8; PAGE_BYTES];
+
+/// A page's place in the file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct PageNo(pub(super) u64);
+
+impl PageNo {
+    /// The first page after the two headers.
+    pub(super) const FIRST_DATA: Self = Self(2);
+
+    /// Saturates, so that an absurd number stays beyond the end of any file.
+    #[inline]
+    pub(super) fn offset(self) -> u64 {
+        self.0.saturating_mul(PAGE_BYTES as u64)
+    }
+
+    #[inline]
+    pub(super) fn plus(self, pages: u64) -> Self {
+        Self(self.0.saturating_add(pages))
+    }
+}
+
+impl fmt::Display for PageNo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "page {}", self.0)
+    }
+}
+
+/// Consecutive pages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Run {
+    pub(super) start: PageNo,
+    pub(super) pages: u64,
+}
+
+impl Run {
+    pub(super) const EMPTY: Self = Self {
+        start: PageNo::FIRST_DATA,
+        pages: 0,
+    };
+
+    #[inline]
+    pub(super) fn single(start: PageNo) -> Self {
+        Self { start, pages: 1 }
+    }
+
+    #[inline]
+    pub(super) fn end(self) -> PageNo {
+        self.start.plus(self.pages)
+    }
+
+    /// Whether this lies between the headers and `end`.
+    #[inline]
+    pub(super) fn is_within(self, end: PageNo) -> bool {
+        self.start >= PageNo::FIRST_DATA && self.end() <= end
+    }
+
+    pub(super) fn each(self) -> impl Iterator<Item = PageNo> {
+        (self.start.0..self.end().0).map(PageNo)
+    }
+}
+
+/// How many pages `bytes` take.
+pub(super) fn pages_for(bytes: usize) -> u64 {
+    bytes.div_ceil(PAGE_BYTES) as u64
+}
+
+/// Counts commits. The later of two headers, or of two pages, has the greater.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Generation(pub(super) u64);
+
+impl Generation {
+    pub(super) fn next(self) -> Self {
+        Self(self.0.saturating_add(1))
+    }
+}
+
+/// The one checksum of the format. `salt` ties the bytes to where they belong.
+#[inline]
+pub(super) fn checksum(bytes: &[u8], salt: u64) -> u64 {
+    xxhash_rust::xxh3::xxh3_64_with_seed(bytes, salt)
+}
+
+/// Takes little-endian fields off the front of a slice.
+pub(super) struct Fields<'a>(pub(super) &'a [u8]);
+
+impl<'a> Fields<'a> {
+    #[inline]
+    pub(super) fn bytes(&mut self, len: usize) -> Option<&'a [u8]> {
+        self.0.split_off(..len)
+    }
+
+    #[inline]
+    fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.bytes(N)?.try_into().ok()
+    }
+
+    #[inline]
+    pub(super) fn u8(&mut self) -> Option<u8> {
+        self.array().map(u8::from_le_bytes)
+    }
+
+    #[inline]
+    pub(super) fn u16(&mut self) -> Option<u16> {
+        self.array().map(u16::from_le_bytes)
+    }
+
+    #[inline]
+    pub(super) fn u32(&mut self) -> Option<u32> {
+        self.array().map(u32::from_le_bytes)
+    }
+
+    #[inline]
+    pub(super) fn u64(&mut self) -> Option<u64> {
+        self.array().map(u64::from_le_bytes)
+    }
+
+    pub(super) fn run(&mut self) -> Option<Run> {
+        Some(Run {
+            start: PageNo(self.u64()?),
+            pages: self.u64()?,
+        })
+    }
+}
+
+/// Appends little-endian words.
+pub(super) fn put_words<const N: usize>(out: &mut Vec<u8>, words: [u64; N]) {
+    out.extend(words.into_iter().flat_map(u64::to_le_bytes));
+}

@@ -1,0 +1,326 @@
+//! The public handle of a table.
+
+use std::fmt;
+use std::iter::once;
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::{Mutex, MutexGuard};
+use smallvec::SmallVec;
+
+use super::files::Home;
+use super::files::storage::{Storage, System};
+use super::format::catalog::{Catalog, Segment};
+use super::format::change::{Change, check_key};
+use super::format::header::Header;
+use super::format::key_hash::Seed;
+use super::format::{PAGE_BYTES, VERSION};
+use super::log::Replay;
+use super::read::lookup::WINDOW;
+use super::read::root::{Headers, check_length, read_catalog, read_headers};
+use super::read::snapshot::Snapshot;
+use super::read::verify::verify;
+use super::read::{SharedView, View};
+use super::write::Writer;
+use super::{Access, Batch, Builder, Error, Iter, Options, Stats};
+use crate::placement::HashRange;
+
+/// A persistent hash table of byte keys and values, in one memory-mapped file.
+///
+/// Every call is atomic and visible at once to all threads. It survives a crash or
+/// power loss once [`sync`](Self::sync), [`close`](Self::close) or dropping the
+/// table has followed it. After a crash the table holds a prefix of the writes
+/// that includes all the synced ones.
+///
+/// Readers run in parallel with each other and with the writer. No lock is held
+/// while your code runs, so a closure or a loop over the table may call any method.
+///
+/// One handle may write to a file, or many may read it, in any processes. While
+/// it is open for writing there is also a log, `NAME.twochoice-log`. After a crash
+/// keep the two together. A table that was closed is one file.
+///
+/// # Errors
+///
+/// Any call may find that the file is [damaged](Error::Damaged). After a write
+/// fails, as on a full disk, the handle is [poisoned](Error::Poisoned): open the
+/// table again.
+///
+/// # The limit of a mapping
+///
+/// The file lock is advisory on Unix. If another program ignores it and changes or
+/// shortens the file, lookups can return wrong bytes or end the process with
+/// `SIGBUS`, as they also do if the device fails to read a page.
+pub struct DiskMap {
+    view: SharedView,
+    role: Role,
+    home: Home,
+}
+
+enum Role {
+    Writer(Box<Mutex<Writer>>),
+    Reader { log_bytes: u64 },
+}
+
+impl DiskMap {
+    /// Opens the table at `path` for reading and writing, and creates it if it is missing.
+    ///
+    /// This reads the catalog, and the log if there was a crash, but no records.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::open_with(path, Options::default())
+    }
+
+    /// Opens a table that exists, and never writes to the disk, even after a crash.
+    pub fn open_read_only(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::open_with(path, Options::default().access(Access::ReadOnly))
+    }
+
+    /// Opens or creates a table as `options` say.
+    pub fn open_with(path: impl AsRef<Path>, options: Options) -> Result<Self, Error> {
+        Self::open_in(Arc::new(System), path.as_ref(), options)
+    }
+
+    pub(super) fn open_in(
+        storage: Arc<dyn Storage>,
+        path: &Path,
+        options: Options,
+    ) -> Result<Self, Error> {
+        options.check()?;
+        let (home, file) = Home::open(storage, path, options.access)?;
+        let is_new = file.len()? == 0;
+        let (headers, catalog) = if is_new {
+            let latest = Header::blank(options.settings, options.seed.unwrap_or_else(Seed::random));
+            (
+                Headers {
+                    latest,
+                    stale: None,
+                },
+                Catalog::of(vec![Segment::empty(HashRange::ALL)]),
+            )
+        } else {
+            let headers = read_headers(&file)?;
+            check_length(&file, &headers.latest)?;
+            let catalog = read_catalog(&file, &headers.latest)?;
+            (headers, catalog)
+        };
+        let header = headers.latest;
+        let mut replay = Replay::new();
+        if let Some(epoch) = header.log {
+            replay.read(&home, &file, epoch, header.seed)?;
+        }
+        let view = View {
+            len: replay.len.unwrap_or(catalog.records()),
+            snapshot: Arc::new(Snapshot::new(Arc::new(file), &header, catalog, None)?),
+            buffer: Arc::new(replay.buffer),
+        };
+        let log_bytes = replay.bytes;
+        let mut writer = (options.access != Access::ReadOnly)
+            .then(|| Writer::new(home.clone(), options.limits, headers, &view, log_bytes));
+        let view = SharedView::new(view);
+        if is_new && let Some(writer) = &mut writer {
+            writer.create(&view)?;
+        }
+        let role = writer.map_or(Role::Reader { log_bytes }, |writer| {
+            Role::Writer(Box::new(writer.into()))
+        });
+        Ok(Self { view, role, home })
+    }
+
+    pub(super) fn view(&self) -> &SharedView {
+        &self.view
+    }
+
+    pub(super) fn writer(&self) -> Result<MutexGuard<'_, Writer>, Error> {
+        match &self.role {
+            Role::Writer(writer) => Ok(writer.lock()),
+            Role::Reader { .. } => Err(Error::ReadOnly),
+        }
+    }
+
+    /// A copy of the value of `key`.
+    #[inline]
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>, Error> {
+        self.view.get(key.as_ref(), <[u8]>::to_vec, <[u8]>::to_vec)
+    }
+
+    /// What `read` makes of the value of `key`.
+    ///
+    /// A record of up to about 2 KB passes through the stack, with no allocation. A
+    /// larger value is borrowed from the file, once it has left the write buffer.
+    #[inline]
+    pub fn get_with<R>(
+        &self,
+        key: impl AsRef<[u8]>,
+        read: impl FnOnce(&[u8]) -> R,
+    ) -> Result<Option<R>, Error> {
+        self.view.get_with(key.as_ref(), read)
+    }
+
+    /// Whether `key` has a value. A large value is not read.
+    pub fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool, Error> {
+        let key = key.as_ref();
+        check_key(key)?;
+        let view = self.view.read();
+        Ok(view.find(view.snapshot.seed.hash(key), key)?.is_some())
+    }
+
+    /// Calls `each` with the index and the value of each of `keys`, in order.
+    ///
+    /// The pages of several keys are fetched at once, from memory or from the disk.
+    /// Each lookup is atomic, but writes can come between them.
+    pub fn get_batch<K: AsRef<[u8]>>(
+        &self,
+        keys: &[K],
+        mut each: impl FnMut(usize, Option<&[u8]>),
+    ) -> Result<(), Error> {
+        let mut scratch = Vec::new();
+        for (window, keys) in keys.chunks(WINDOW).enumerate() {
+            let keys: SmallVec<[_; WINDOW]> = keys.iter().map(K::as_ref).collect();
+            let each = |index, value: Option<&[u8]>| each(window * WINDOW + index, value);
+            self.view.get_window(&keys, &mut scratch, each)?;
+        }
+        Ok(())
+    }
+
+    /// Sets the value of `key`.
+    ///
+    /// The write that finds the [write buffer](Options::write_buffer) full first
+    /// merges it into the pages. Readers do not wait for that.
+    pub fn insert(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<(), Error> {
+        let change = Change::new(key.as_ref(), Some(value.as_ref()))?;
+        self.writer()?.apply(&self.view, once(change)).map(drop)
+    }
+
+    /// Removes `key`, and says whether it was there.
+    pub fn remove(&self, key: impl AsRef<[u8]>) -> Result<bool, Error> {
+        let change = Change::new(key.as_ref(), None)?;
+        Ok(self.writer()?.apply(&self.view, once(change))? < 0)
+    }
+
+    /// Makes all the changes of `batch` or none. No reader and no crash sees only some.
+    pub fn apply(&self, mut batch: Batch) -> Result<(), Error> {
+        self.writer()?.apply(&self.view, batch.changes()?).map(drop)
+    }
+
+    /// Starts a load of many records. See [`Builder`].
+    pub fn builder(&self) -> Result<Builder<'_>, Error> {
+        Builder::new(self)
+    }
+
+    /// Makes every write so far survive power loss. A read-only table has none.
+    pub fn sync(&self) -> Result<(), Error> {
+        self.writer()
+            .map_or(Ok(()), |mut writer| writer.sync(&self.view))
+    }
+
+    /// The number of records.
+    pub fn len(&self) -> u64 {
+        self.view.read().len
+    }
+
+    /// Whether there are no records.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Copies of all the keys and values. An error is the last item.
+    ///
+    /// Writes may go on meanwhile. A key that is present throughout is yielded exactly
+    /// once, with a value that it had during the iteration, and no key is yielded
+    /// twice. While an iterator rests among large records, freed space is not reused.
+    pub fn iter(&self) -> Iter<'_> {
+        Iter::new(&self.view)
+    }
+
+    /// The table's size and settings. No page is read.
+    pub fn stats(&self) -> Result<Stats, Error> {
+        let log_bytes = match &self.role {
+            Role::Writer(writer) => writer.lock().log_bytes(),
+            Role::Reader { log_bytes } => *log_bytes,
+        };
+        let view = self.view.read();
+        let Snapshot {
+            catalog,
+            settings,
+            file,
+            ..
+        } = &*view.snapshot;
+        Ok(Stats {
+            len: view.len,
+            segments: catalog.segments.len() as u64,
+            pages: catalog
+                .segments
+                .iter()
+                .map(|segment| segment.run.pages)
+                .sum(),
+            record_bytes: catalog.segments.iter().map(|segment| segment.bytes).sum(),
+            buffered_bytes: view.buffer.memory() as u64,
+            file_bytes: file.len()?,
+            free_bytes: catalog
+                .free
+                .iter()
+                .map(|run| run.pages * PAGE_BYTES as u64)
+                .sum(),
+            log_bytes,
+            placement: settings.placement,
+            choice: settings.choice,
+            max_moves: settings.max_moves,
+            format_version: VERSION,
+        })
+    }
+
+    /// Reads the whole table and its log, and checks every checksum, that every
+    /// record can be found, and that every page has one use. Writers wait meanwhile.
+    pub fn verify(&self) -> Result<(), Error> {
+        let writer = self.writer().ok();
+        writer.as_deref().map(Writer::check_health).transpose()?;
+        let view = self.view.read().clone();
+        verify(&view, &self.home)
+    }
+
+    /// Rewrites the table with full pages and no free space, and makes it durable.
+    ///
+    /// The new file is written beside the old one and then takes its name, so the
+    /// disk needs room for both. Readers go on meanwhile, and writers wait. If the
+    /// new file cannot be written, the table stays as it was.
+    pub fn compact(&self) -> Result<(), Error> {
+        self.writer()?.compact(&self.view)
+    }
+
+    /// Makes every write durable, removes the log and unlocks the file.
+    ///
+    /// Dropping the table does the same, but cannot report an error.
+    pub fn close(mut self) -> Result<(), Error> {
+        self.shut()
+    }
+
+    fn shut(&mut self) -> Result<(), Error> {
+        match std::mem::replace(&mut self.role, Role::Reader { log_bytes: 0 }) {
+            Role::Writer(writer) => writer.into_inner().close(&self.view),
+            Role::Reader { .. } => Ok(()),
+        }
+    }
+}
+
+impl Drop for DiskMap {
+    fn drop(&mut self) {
+        let _ = self.shut();
+    }
+}
+
+impl<'a> IntoIterator for &'a DiskMap {
+    type Item = Result<(Vec<u8>, Vec<u8>), Error>;
+    type IntoIter = Iter<'a>;
+
+    fn into_iter(self) -> Iter<'a> {
+        self.iter()
+    }
+}
+
+impl fmt::Debug for DiskMap {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DiskMap")
+            .field("path", &self.home.name())
+            .field("len", &self.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,53 @@
+//! A persistent hash table in one memory-mapped file: [`DiskMap`].
+//!
+//! ```
+//! use twochoice::disk::{Batch, DiskMap};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("ports.tc");
+//! let table = DiskMap::open(&path)?;
+//! table.insert("http", "80")?;
+//!
+//! let mut batch = Batch::new();
+//! batch.remove("http");
+//! batch.insert("https", "443");
+//! table.apply(batch)?; // all or nothing
+//! table.sync()?; // everything so far survives power loss
+//!
+//! assert_eq!(table.get("https")?, Some(b"443".to_vec()));
+//! table.close()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A key has two candidate pages of 4 KiB, and most lookups read only the first.
+//! `docs/format.md` gives the bytes, the commit protocol and what is assumed of the disk.
+
+mod batch;
+mod buffer;
+mod error;
+mod files;
+mod format;
+mod log;
+mod map;
+mod options;
+mod read;
+mod stats;
+mod write;
+
+pub use crate::placement::Choice;
+pub use batch::Batch;
+pub use error::Error;
+pub use map::DiskMap;
+pub use options::{Access, Options};
+pub use read::iter::Iter;
+pub use read::salvage::{Salvaged, salvage};
+pub use stats::Stats;
+pub use write::builder::{Builder, Loaded};
+
+/// The longest key: 65,535 bytes.
+pub const MAX_KEY_BYTES: usize = u16::MAX as usize;
+
+/// The longest value: 1 GiB.
+pub const MAX_VALUE_BYTES: usize = 1 << 30;
+
+type Result<T> = std::result::Result<T, Error>;

@@ -1,0 +1,73 @@
+//! Finding the last commit in a file: its header, and the catalog that the header names.
+
+use crate::disk::files::NamedFile;
+use crate::disk::format::catalog::Catalog;
+use crate::disk::format::header::{Header, MAGIC, Unusable};
+use crate::disk::format::{PAGE_BYTES, PageNo, VERSION, checksum};
+use crate::disk::{Error, Result};
+
+pub(in crate::disk) struct Headers {
+    pub(in crate::disk) latest: Header,
+    /// The copy that is torn, damaged or behind, if one is.
+    pub(in crate::disk) stale: Option<PageNo>,
+}
+
+pub(in crate::disk) fn read_headers(file: &NamedFile) -> Result<Headers> {
+    let (path, len) = (file.name(), file.len()?);
+    let expected = PageNo::FIRST_DATA.offset();
+    let bytes = file.read(0, len.min(expected) as usize)?;
+    let (first, second) = bytes.split_at(bytes.len().min(PAGE_BYTES));
+    let found = |latest, stale| Ok(Headers { latest, stale });
+    match [first, second].map(Header::decode) {
+        [Err(Unusable::Newer(version)), _] | [_, Err(Unusable::Newer(version))] => {
+            Err(Error::NewerFormat { path, version })
+        }
+        [Ok(first), Ok(second)] if first == second => found(first, None),
+        [Ok(first), Ok(second)] if first.generation < second.generation => {
+            found(second, Some(PageNo(0)))
+        }
+        [Ok(first), _] => found(first, Some(PageNo(1))),
+        [_, Ok(second)] => found(second, Some(PageNo(0))),
+        // A later version may keep its checksum elsewhere.
+        [Err(Unusable::Damaged(version)), _] if version > VERSION => {
+            Err(Error::NewerFormat { path, version })
+        }
+        [Err(Unusable::Foreign), Err(Unusable::Foreign)] if !MAGIC.starts_with(first) => {
+            Err(Error::NotATable { path })
+        }
+        _ if len < expected => Err(Error::Truncated {
+            path,
+            len,
+            expected,
+        }),
+        _ => Err(file.damaged("both copies of its header fail their checks")),
+    }
+}
+
+/// Checks that the file has all the pages that `header` accounts for.
+pub(in crate::disk) fn check_length(file: &NamedFile, header: &Header) -> Result<()> {
+    let (len, expected) = (file.len()?, header.end.offset());
+    if len < expected {
+        let path = file.name();
+        return Err(Error::Truncated {
+            path,
+            len,
+            expected,
+        });
+    }
+    Ok(())
+}
+
+pub(in crate::disk) fn read_catalog(file: &NamedFile, header: &Header) -> Result<Catalog> {
+    let run = header.catalog;
+    if file.len()? < run.end().offset() {
+        check_length(file, header)?;
+    }
+    let bytes = file.read(run.start.offset(), run.pages as usize * PAGE_BYTES)?;
+    if checksum(&bytes, run.start.0) != header.catalog_checksum {
+        return Err(file.damaged(format!("its catalog, at {}, fails its checksum", run.start)));
+    }
+    Catalog::decode(&bytes)
+        .filter(|catalog| catalog.is_sound(header))
+        .ok_or_else(|| file.damaged(format!("its catalog, at {}, makes no sense", run.start)))
+}

@@ -1,0 +1,207 @@
+//! Reading what a damaged table still holds. Nothing is mapped, so a bad sector is only an error.
+
+use std::cmp::Reverse;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::root::{check_length, read_catalog, read_headers};
+use super::snapshot::{as_page, read_extent};
+use crate::HashSet;
+use crate::disk::files::storage::System;
+use crate::disk::files::{Home, NamedFile};
+use crate::disk::format::catalog::Catalog;
+use crate::disk::format::cell::Cell;
+use crate::disk::format::key_hash::Seed;
+use crate::disk::format::page::Page;
+use crate::disk::format::{PAGE_BYTES, PageNo};
+use crate::disk::log::Replay;
+use crate::disk::{Access, Error, Result};
+
+/// What [`salvage`] found.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Salvaged {
+    /// How many records it recovered.
+    pub records: u64,
+    /// A sentence for each part that it could not use. Empty if it met no damage.
+    pub skipped: Vec<String>,
+}
+
+/// Passes each record that a damaged or truncated table still holds to `each`, once.
+///
+/// The files are not changed. Every record passed has a valid checksum. If the
+/// header or the catalog is lost, every page of the file is searched, which takes
+/// about 20 bytes of memory a record. Removed records and old values can then come
+/// back, as they can when the log is lost, and [`Salvaged::skipped`] says so.
+///
+/// # Errors
+///
+/// If the file cannot be opened, has a writer, has a newer format or shows no sign
+/// of being a table. An error from `each` ends the work, as [`Error::Io`].
+pub fn salvage(
+    path: impl AsRef<Path>,
+    each: impl FnMut(&[u8], &[u8]) -> io::Result<()>,
+) -> Result<Salvaged> {
+    let (home, file) = Home::open(Arc::new(System), path.as_ref(), Access::ReadOnly)?;
+    let mut salvager = Salvager {
+        end: PageNo(file.len()?.div_ceil(PAGE_BYTES as u64)),
+        file: &file,
+        each,
+        log: Replay::new(),
+        seed: Seed(0),
+        seen: None,
+        report: Salvaged::default(),
+    };
+    if salvager.end > PageNo(0) {
+        salvager.run(&home)?;
+    }
+    Ok(salvager.report)
+}
+
+struct Salvager<'a, F> {
+    file: &'a NamedFile,
+    end: PageNo,
+    each: F,
+    log: Replay,
+    seed: Seed,
+    /// Hashes of the keys passed on, where the pages may hold a key twice.
+    seen: Option<HashSet<u128>>,
+    report: Salvaged,
+}
+
+impl<F: FnMut(&[u8], &[u8]) -> io::Result<()>> Salvager<'_, F> {
+    fn run(&mut self, home: &Home) -> Result<()> {
+        let header = match read_headers(self.file) {
+            Ok(headers) => headers.latest,
+            Err(error @ Error::NewerFormat { .. }) => return Err(error),
+            Err(error) => {
+                let pages = self.search();
+                if pages.is_empty() && matches!(error, Error::NotATable { .. }) {
+                    return Err(error);
+                }
+                self.report
+                    .skipped
+                    .push("both copies of the header are lost".into());
+                return self.pass_found(pages);
+            }
+        };
+        self.seed = header.seed;
+        if let Some(epoch) = header.log
+            && let Err(error) = self.log.read(home, self.file, epoch, header.seed)
+        {
+            self.report
+                .skipped
+                .push(format!("the latest changes are lost: {error}"));
+        }
+        match read_catalog(self.file, &header) {
+            Ok(catalog) => {
+                self.skip_if_failed(check_length(self.file, &header));
+                self.pass_listed(&catalog)?;
+            }
+            Err(error) => {
+                self.report.skipped.push(error.to_string());
+                self.pass_found(self.search())?;
+            }
+        }
+        let buffer = std::mem::replace(&mut self.log, Replay::new()).buffer;
+        for change in buffer
+            .sorted()
+            .into_iter()
+            .map(|latest| buffer.change(latest))
+        {
+            change
+                .value()
+                .map_or(Ok(()), |value| self.pass(change.key(), value))?;
+        }
+        Ok(())
+    }
+
+    fn skip_if_failed<T>(&mut self, result: Result<T>) -> Option<T> {
+        result
+            .map_err(|error| self.report.skipped.push(error.to_string()))
+            .ok()
+    }
+
+    /// The pages that the catalog lists. Those beyond a cut were reported as one.
+    fn pass_listed(&mut self, catalog: &Catalog) -> Result<()> {
+        let end = self.end;
+        for segment in &catalog.segments {
+            for home in segment.run.each().take_while(|&home| home < end) {
+                let entry = catalog
+                    .journal
+                    .binary_search_by_key(&home, |entry| entry.home);
+                self.pass_page(
+                    home,
+                    entry.map_or(home, |index| catalog.journal[index].image),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Every intact bucket in the file, the latest first.
+    fn search(&self) -> Vec<PageNo> {
+        let generation = |number: PageNo| {
+            let bytes = self.file.read(number.offset(), PAGE_BYTES).ok()?;
+            let page = Page::check(as_page(&bytes), number).ok()?;
+            Some((Reverse(page.generation()), number))
+        };
+        let mut pages: Vec<_> = (0..self.end.0).map(PageNo).filter_map(generation).collect();
+        pages.sort_unstable();
+        pages.into_iter().map(|(_, number)| number).collect()
+    }
+
+    fn pass_found(&mut self, pages: Vec<PageNo>) -> Result<()> {
+        self.report.skipped.push(format!(
+            "a search of the whole file found {} intact pages: records may be missing, \
+             and removed records or old values may be among those recovered",
+            pages.len()
+        ));
+        self.seen = Some(HashSet::new());
+        pages
+            .into_iter()
+            .try_for_each(|number| self.pass_page(number, number))
+    }
+
+    fn pass_page(&mut self, home: PageNo, place: PageNo) -> Result<()> {
+        let file = self.file;
+        let Some(bytes) = self.skip_if_failed(file.read(place.offset(), PAGE_BYTES)) else {
+            return Ok(());
+        };
+        let page = Page::check(as_page(&bytes), home).map_err(|fault| file.damaged(fault));
+        for cell in self.skip_if_failed(page).into_iter().flat_map(Page::cells) {
+            match cell {
+                Cell::Inline { key, value } => self.pass(key, value)?,
+                Cell::Stub(extent) => {
+                    if let Some((key, value)) =
+                        self.skip_if_failed(read_extent(file, self.end, extent))
+                    {
+                        self.pass(&key, &value)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Passes a record on, unless the log or a later page has its key.
+    fn pass(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        let is_logged = self.log.buffer.get(self.seed.hash(key), key).is_some();
+        if is_logged
+            || self
+                .seen
+                .as_mut()
+                .is_some_and(|seen| !seen.insert(xxh3_128(key)))
+        {
+            return Ok(());
+        }
+        self.report.records += 1;
+        (self.each)(key, value).map_err(|source| Error::Io {
+            path: self.file.name(),
+            source,
+        })
+    }
+}
