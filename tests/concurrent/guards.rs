@@ -233,3 +233,23 @@ fn the_map_grows_while_every_entry_is_held() {
         assert_holds(&map, HELD..LEN);
     }
 }
+
+/// Dropping a map ends the read guards that were leaked on it, and finds them by address. Here a
+/// live guard's entry lies just below the dropped map's memory, if the allocator obliges.
+#[test]
+fn dropping_a_map_leaves_the_guards_of_its_neighbours_alone() {
+    let pairs: Vec<(Map, Map<u64, [u8; 4096]>)> = (0..64)
+        .map(|_| {
+            let small = filled(Config::default(), Hashing::Good, 1);
+            let large = Map::default();
+            (0..4).for_each(|key| assert!(large.insert(key, [0; 4096]).is_none()));
+            assert!(large.contains_key(&0));
+            (small, large)
+        })
+        .collect();
+    for (small, large) in pairs {
+        let _guard = small.get(&0).unwrap();
+        drop(large);
+        assert!(small.try_get_mut(&0).is_locked());
+    }
+}

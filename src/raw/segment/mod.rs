@@ -397,6 +397,8 @@ impl<K, V> Segment<K, V> {
         } else {
             Place::Overflow(self.overflow_keys().find(|key| key.address == address)?)
         })
+        // The division also rounds an address just below the block to its last slot.
+        .filter(|spot| spot.address() == address)
     }
 
     pub(crate) fn overflow_keys(&self) -> impl Iterator<Item = OverflowKey> {
