@@ -9,9 +9,10 @@ use twochoice::Config;
 use crate::support::configs::cramped;
 use crate::support::hashers::Hashing;
 use crate::support::keys::Numbered;
-use crate::support::probes::{self, Tracked};
+use crate::support::panics::{PLANNED, assert_panics};
+use crate::support::probes::{self, Call, Tracked};
 use crate::support::threads::{on_another_thread, watchdog};
-use crate::{Map, fill, filled, lookup};
+use crate::{Map, assert_holds, fill, filled, lookup};
 
 const LEN: u64 = 8;
 
@@ -130,4 +131,18 @@ fn a_leaked_owning_iterator_drops_nothing_twice() {
     Box::leak(entries);
     assert_eq!(probes::alive(), 70);
     probes::reset();
+}
+
+#[test]
+fn a_panic_in_dropping_a_leaked_vacant_key_loses_no_entry() {
+    let mut map = filled::<Tracked, u64>(Config::default(), Hashing::Good, LEN);
+    forget(map.entry(Tracked::of(LEN)));
+    probes::arm_panic(Call::Drop, 0);
+    assert_panics(PLANNED, || map.try_reserve(1_000));
+    assert_holds(&map, 0..LEN);
+
+    forget(map.entry(Tracked::of(LEN)));
+    probes::arm_panic(Call::Drop, 0);
+    assert_panics(PLANNED, || drop(map));
+    assert_eq!(probes::alive(), 0);
 }

@@ -96,11 +96,15 @@ impl<K, V> SharedTable<K, V> {
     }
 
     pub(crate) fn into_table(mut self) -> Table<K, V> {
-        self.take_table()
+        let (table, orphans) = self.take_table();
+        // Before the table is a return value, which a panic here would leak.
+        drop(orphans);
+        table
     }
 
-    /// Leaves `self` empty.
-    fn take_table(&mut self) -> Table<K, V> {
+    /// Leaves `self` empty. Also returns the keys of leaked vacant entries, whose
+    /// `Drop` is user code.
+    fn take_table(&mut self) -> (Table<K, V>, Vec<K>) {
         let shards = self.directory.take_shards();
         let mut orphans = Vec::new();
         // SAFETY: `&mut self` owns the map, and `shards` keeps them all alive.
@@ -111,12 +115,13 @@ impl<K, V> SharedTable<K, V> {
             .collect();
         let capacity = self.promised.swap(0, Relaxed);
         let capacity = if shards.is_empty() { 0 } else { capacity };
-        Table::from_pieces(Pieces {
+        let table = Table::from_pieces(Pieces {
             segments,
             capacity,
             seed: self.seed,
             config: self.config,
-        })
+        });
+        (table, orphans)
     }
 
     pub(crate) fn config(&self) -> Config {
@@ -179,7 +184,8 @@ impl<K, V> SharedTable<K, V> {
         }
         // Asked first, because the bookkeeping below cannot report a failure.
         Table::<K, V>::check_possible(additional)?;
-        let table = self.take_table();
+        // The orphans are dropped last, when the table is back.
+        let (table, _orphans) = self.take_table();
         Lent(self, table)
             .1
             .try_reserve(additional, sharing(), rehash)
