@@ -9,6 +9,7 @@ use std::hint::black_box;
 
 use support::configs::{cramped, varied};
 use support::hashers::Hashing;
+use support::panics::{PLANNED, assert_panics, blow_up};
 use twochoice::{ConcurrentMap, ConcurrentSet, Config, HashMap, HashSet};
 
 type Map = ConcurrentMap<u64, u64, Hashing>;
@@ -204,6 +205,17 @@ fn growing_and_shrinking_past_guards_does_not_pile_up_memory() {
             meter.live()
         );
     }
+}
+
+#[test]
+fn iterations_that_end_in_a_panic_do_not_pile_up_memory() {
+    let map = Map::default();
+    fill(&map, 0..1_000);
+    let meter = Meter::start();
+    for _ in 0..1_000 {
+        assert_panics(PLANNED, || map.retain(|_, _| blow_up()));
+    }
+    assert!(meter.live() <= SLACK, "{} bytes", meter.live());
 }
 
 #[test]

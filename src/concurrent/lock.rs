@@ -313,10 +313,15 @@ impl Lock {
     }
 }
 
+/// Whether this thread is inside a key's `Eq` or `Hash`, called by `map`.
+pub(super) fn is_reentered(map: &dyn Locks) -> bool {
+    map.any(&Lock::is_used_here)
+}
+
 /// Ends a long wait with a panic if the thread is inside `Eq` or `Hash` of the
 /// same map, where it may be what the other thread is waiting for.
 pub(super) fn refuse_reentry(map: &dyn Locks) -> ControlFlow<()> {
-    if map.any(&Lock::is_used_here) {
+    if is_reentered(map) {
         reentered_panic();
     }
     ControlFlow::Continue(())

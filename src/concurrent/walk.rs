@@ -8,6 +8,7 @@
 
 use super::guard::{Busy, Exclusive, Shared};
 use super::hold::Kind;
+use super::lock::is_reentered;
 use super::pending::WalkId;
 use super::shard::{Locked, Patience};
 use super::table::SharedTable;
@@ -19,7 +20,7 @@ pub(crate) struct Walk<'a, K, V> {
     id: WalkId,
     /// The start of the segment to go on in, until the last is done.
     next: Option<u32>,
-    /// Whether a segment has a list of this walk's.
+    /// Whether a segment has a list of this walk's, and its lock did not panic.
     started: bool,
 }
 
@@ -42,6 +43,7 @@ impl<'a, K, V> Walk<'a, K, V> {
     /// The next entry, locked and able to take a hold of the `wanted` kind.
     fn step(&mut self, wanted: Kind, patience: Patience) -> Option<Step<'a, K, V>> {
         loop {
+            self.started = false;
             let Some(mut locked) = self.table.lock(self.next?) else {
                 self.next = None;
                 return None;
@@ -108,9 +110,9 @@ impl<'a, K, V> Walk<'a, K, V> {
 impl<K, V> Drop for Walk<'_, K, V> {
     /// Takes its list out of the segment that it is in, and of any split off that.
     fn drop(&mut self) {
-        // A panic may have come from taking this very lock. A list left behind
-        // costs only its memory.
-        if !self.started || std::thread::panicking() {
+        // Inside a key's `Eq` or `Hash`, taking the lock may panic, and a second
+        // panic would abort. A list left behind is harmless but for its cost.
+        if !self.started || (std::thread::panicking() && is_reentered(&self.table.directory)) {
             return;
         }
         while let Some(mut locked) = self.next.and_then(|position| self.table.lock(position)) {
