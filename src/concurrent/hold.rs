@@ -142,14 +142,14 @@ impl Hold {
 /// sleeps without a timeout.
 #[inline(always)]
 pub(super) fn publish(word: &AtomicU64, value: u64) {
-    let key = std::ptr::from_ref(word).addr();
+    let address = std::ptr::from_ref(word).addr();
     // Relaxed: the flag guards no data. It is read first because the word may be
     // freed as soon as the store is seen.
     let waited = word.load(Relaxed) & WAITED != 0;
     // Release: what was done under the old value happens before any reaction to the new.
     sync::overwrite(word, value, Release);
     if waited {
-        sync::wake_all(key);
+        sync::wake_all(address);
     }
 }
 

@@ -7,6 +7,7 @@ pub(super) use imp::*;
 
 #[cfg(not(twochoice_loom))]
 mod imp {
+    use std::sync::atomic::AtomicU8;
     use std::time::Duration;
 
     pub(crate) use parking_lot::Mutex;
@@ -55,10 +56,21 @@ mod imp {
         })
     }
 
-    /// Sleeps on `key`, if `asleep` still holds, until woken or `timeout`.
-    pub(crate) fn park(key: usize, asleep: impl FnOnce() -> bool, timeout: Duration) {
+    /// The parking key for the word at `address`.
+    ///
+    /// The address itself will not do: the word can be freed before its waiters are
+    /// woken, and its memory reused for another crate's lock. Words that share a key
+    /// wake each other's waiters, which go back to sleep.
+    fn key_for(address: usize) -> usize {
+        static KEYS: [AtomicU8; 4093] = [const { AtomicU8::new(0) }; 4093];
+        std::ptr::from_ref(&KEYS[address % KEYS.len()]).addr()
+    }
+
+    /// Sleeps on the word at `address`, if `asleep` still holds, until woken or `timeout`.
+    pub(crate) fn park(address: usize, asleep: impl FnOnce() -> bool, timeout: Duration) {
         let deadline = Some(std::time::Instant::now() + timeout);
-        // SAFETY: the key is the address of a word of ours, and no callback panics
+        let key = key_for(address);
+        // SAFETY: the key is an address in a static of ours, and no callback panics
         // or calls into parking_lot.
         unsafe {
             parking_lot_core::park(key, asleep, || (), |_, _| (), DEFAULT_PARK_TOKEN, deadline)
@@ -67,10 +79,9 @@ mod imp {
 
     #[cold]
     #[inline(never)]
-    pub(crate) fn wake_all(key: usize) {
-        // SAFETY: the key is the address of a word of ours, which a waiter keeps
-        // alive until it has seen that word change.
-        unsafe { parking_lot_core::unpark_all(key, DEFAULT_UNPARK_TOKEN) };
+    pub(crate) fn wake_all(address: usize) {
+        // SAFETY: the key is an address in a static of ours.
+        unsafe { parking_lot_core::unpark_all(key_for(address), DEFAULT_UNPARK_TOKEN) };
     }
 }
 
