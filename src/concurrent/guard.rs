@@ -94,6 +94,10 @@ impl<'a, K, T: ?Sized> Shared<'a, K, T> {
         unsafe { self.value.as_ref() }
     }
 
+    /// The same guard, copied field by field.
+    ///
+    /// A guard that a cold call returns is in memory. Passed on whole, it makes the
+    /// inlined fast path build its own guard in that memory too, and load it back.
     #[inline(always)]
     pub(super) fn rebuilt(self) -> Self {
         let value = self.value;

@@ -102,7 +102,6 @@ impl<K, V> SharedTable<K, V> {
                 }
                 _ => {
                     // SAFETY: no claim excludes readers, and the entry now has our hold.
-
                     return Ok(Some(unsafe {
                         Shared::new(spot.entry, reading.into_hold(spot.address()))
                     }));
