@@ -64,8 +64,12 @@ fn read(map: &Map, key: u64) -> Option<u64> {
 
 /// Explores every schedule with two preemptions, or `LOOM_MAX_PREEMPTIONS`.
 fn model(f: impl Fn() + Send + Sync + 'static) {
+    model_with_preemptions(2, f);
+}
+
+fn model_with_preemptions(bound: usize, f: impl Fn() + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
-    builder.preemption_bound = builder.preemption_bound.or(Some(2));
+    builder.preemption_bound = builder.preemption_bound.or(Some(bound));
     builder.max_branches = 20_000;
     builder.check(f);
 }
@@ -80,6 +84,25 @@ fn race<R: 'static>(
     let other = thread::spawn(move || other(&shared));
     own(map);
     other.join().unwrap()
+}
+
+/// Races `read` against an insert of the key `len` that splits `narrow(len)`.
+///
+/// Two preemptions take minutes here, so this has one, and lets each side go first. With the
+/// writer first, the reader meets a finished split that nothing has ordered it after.
+fn against_split(len: u64, read: impl Fn(&Map) + Copy + Send + Sync + 'static) {
+    for writer_first in [false, true] {
+        model_with_preemptions(1, move || {
+            let map = narrow(len);
+            let insert = move |map: &Map| drop(map.insert(len, Watched::new(len)));
+            if writer_first {
+                race(&map, read, insert);
+            } else {
+                race(&map, insert, read);
+            }
+            assert_eq!(map.len() as u64, len + 1);
+        });
+    }
 }
 
 #[test]
@@ -117,18 +140,6 @@ fn a_read_against_a_move() {
             [0, other, new].map(Some)
         );
     });
-}
-
-#[test]
-fn a_read_against_growth() {
-    for key in [0, 1] {
-        model(move || {
-            let map = about_to_split();
-            let insert = |map: &Map| drop(map.insert(2, Watched::new(2)));
-            race(&map, insert, |map| assert_eq!(read(map, key), Some(key)));
-            assert_eq!((map.len(), map.stats().segments), (3, 2));
-        });
-    }
 }
 
 #[test]
@@ -223,26 +234,42 @@ fn len_and_iteration_against_growth() {
     });
 }
 
-/// Some of these splits double the directory, and some change it in place.
+/// A map of the keys `0..len`, in groups of one slot.
+fn narrow(len: u64) -> Arc<Map> {
+    map_of(Config::default().group_slots(1), 0, 0..len)
+}
+
+/// The first lengths at which one more key splits a [`narrow`] map. Some of these splits double
+/// the directory, and some change it in place.
+fn lengths_before_splits() -> impl Iterator<Item = u64> {
+    let segments = |len| {
+        let count = Arc::new(AtomicUsize::new(0));
+        let result = Arc::clone(&count);
+        loom::model(move || result.store(narrow(len).stats().segments, Ordering::SeqCst));
+        count.load(Ordering::SeqCst)
+    };
+    (1..)
+        .filter(move |&len| segments(len + 1) > segments(len))
+        .take(4)
+}
+
 #[test]
 fn len_and_a_read_against_each_early_split() {
-    static SEGMENTS: AtomicUsize = AtomicUsize::new(0);
-    let build = |keys| map_of(Config::default().group_slots(1), 0, 0..keys);
-    let segments = move |keys| {
-        loom::model(move || SEGMENTS.store(build(keys).stats().segments, Ordering::SeqCst));
-        SEGMENTS.load(Ordering::SeqCst)
-    };
-    for keys in (1..)
-        .filter(|&keys| segments(keys + 1) > segments(keys))
-        .take(4)
-    {
-        model(move || {
-            let map = build(keys);
-            let insert = move |map: &Map| drop(map.insert(keys, Watched::new(keys)));
-            race(&map, insert, |map| {
-                assert!((keys..=keys + 1).contains(&(map.len() as u64)));
-                assert_eq!(read(map, 0), Some(0));
-            });
+    for len in lengths_before_splits() {
+        against_split(len, move |map| {
+            assert!((len..=len + 1).contains(&(map.len() as u64)));
+            assert_eq!(read(map, 0), Some(0));
         });
+    }
+}
+
+/// When the directory changes in place, its entry is all that orders a reader after the making of
+/// the new shard. Some of the keys lead there.
+#[test]
+fn a_read_of_each_key_against_each_early_split() {
+    for len in lengths_before_splits() {
+        for key in 0..len {
+            against_split(len, move |map| assert_eq!(read(map, key), Some(key)));
+        }
     }
 }

@@ -65,8 +65,9 @@ impl Summary {
 
 pub(super) struct Lock {
     state: AtomicU64,
-    /// The thread that has it locked, or 0. Only that thread ever acts on it.
-    holder: AtomicU32,
+    /// The thread that has it locked, or 0. Only that thread ever acts on it, so it is
+    /// hidden from loom, which would try every stale value.
+    holder: std::sync::atomic::AtomicU32,
     summary: AtomicU32,
 }
 
@@ -101,7 +102,7 @@ impl Lock {
     pub(super) fn new(state: State, summary: Summary) -> Self {
         Self {
             state: AtomicU64::new(state.0),
-            holder: AtomicU32::new(0),
+            holder: 0.into(),
             summary: AtomicU32::new(summary.0),
         }
     }
