@@ -122,6 +122,35 @@ fn a_spreadsheet_export_loads_by_column_name_or_number() {
 }
 
 #[test]
+fn what_a_spreadsheet_may_have_added_is_loaded_with_a_note() {
+    for (flags, input, note) in [
+        (
+            "",
+            "Prices\t\t\na\t1\t2\n",
+            "1 row with no value, first at key \"Prices\"",
+        ),
+        (
+            "--format csv",
+            "k,v,w\na,1,5\nTotal,,5\n",
+            "1 row with no value, first at key \"Total\"",
+        ),
+        (
+            "",
+            "a\t\"1,5\"\n\"b\"\t2\n",
+            "2 rows in quotes, first at key \"a\"",
+        ),
+    ] {
+        let report = Sandbox::new()
+            .feed(&format!("load t {flags}"), input)
+            .reports();
+        assert!(report.starts_with("loaded 2 records\nnote: "), "{report}");
+        assert!(report.contains(note), "{report}");
+    }
+    let exact = Sandbox::new().feed("load t --format cdb", "+3,0:\"a\"->\n\n");
+    assert_eq!(exact.reports(), "loaded 1 record\n");
+}
+
+#[test]
 fn a_legacy_code_page_needs_its_flag() {
     let dir = Sandbox::new();
     dir.write("in.tsv", b"tea\t1\ncaf\xe9\t2\n");

@@ -42,11 +42,14 @@ fn arguments_need_not_be_utf8() {
         let args: Vec<_> = args.iter().map(|arg| OsStr::from_bytes(arg)).collect();
         dir.run_args(&args).succeeds()
     };
-    for key in [&b"\xff\xfe"[..], b"-\xff", b"--\xff"] {
+    for key in [&b"\xff\xfe"[..], b"-\xff"] {
         run(&[b"put", b"t", key, b"\x80\n"]);
         assert_eq!(dir.records("t")[key], b"\x80\n");
         assert_eq!(run(&[b"get", b"t", key]), b"\x80\n\n");
     }
+    // This one is taken for a misspelt option unless it follows `--`.
+    run(&[b"put", b"t", b"--", b"--\xff", b"v"]);
+    assert_eq!(run(&[b"get", b"t", b"--", b"--\xff"]), b"v\n");
 }
 
 // Windows allows no command line this long.

@@ -194,6 +194,9 @@ fn foreign_signature(sample: &[u8]) -> Option<&'static str> {
 
 /// Recognises UTF-16 by its separators, which have a zero byte on one side in any script.
 fn unmarked_utf16(sample: &[u8]) -> Option<&'static Encoding> {
+    const SEPARATORS: &[u8] = b"\r\n\t,; ";
+    let bytes = |wanted: &[u8]| sample.iter().filter(|byte| wanted.contains(byte)).count();
+    let may_be_utf8 = is_utf8_text_but_for_nuls(sample);
     let evidence = |unit: fn([u8; 2]) -> u16| {
         let count = |wanted: &[u8]| {
             let is_wanted = |pair| u8::try_from(unit(pair)).is_ok_and(|c| wanted.contains(&c));
@@ -204,19 +207,24 @@ fn unmarked_utf16(sample: &[u8]) -> Option<&'static Encoding> {
                 .filter(|&&pair| is_wanted(pair))
                 .count()
         };
-        // UTF-8 with a stray NUL has many line feeds, and hardly any of them beside a zero.
-        let line_feeds = sample.iter().filter(|&&byte| byte == b'\n').count();
-        if count(b"\r\n") * 4 < line_feeds {
-            0
-        } else {
-            count(b"\r\n\t,; ")
-        }
+        // A stray NUL in other text may stand beside a separator, but not beside most of them.
+        let separators = count(SEPARATORS);
+        let is_chance = count(b"\r\n") * 4 < bytes(b"\n")
+            || (may_be_utf8 && separators * 2 <= bytes(SEPARATORS));
+        if is_chance { 0 } else { separators }
     };
     match evidence(u16::from_le_bytes).cmp(&evidence(u16::from_be_bytes)) {
         std::cmp::Ordering::Greater => Some(UTF_16LE),
         std::cmp::Ordering::Less => Some(UTF_16BE),
         std::cmp::Ordering::Equal => None,
     }
+}
+
+/// Whether `sample`, which may end inside a character, is UTF-8 without unusual control codes.
+fn is_utf8_text_but_for_nuls(sample: &[u8]) -> bool {
+    let is_unusual = |byte: &u8| byte.is_ascii_control() && !b"\0\t\n\r".contains(byte);
+    let fault = std::str::from_utf8(sample).err();
+    fault.and_then(|fault| fault.error_len()).is_none() && !sample.iter().any(is_unusual)
 }
 
 /// One line of a [`Text`].

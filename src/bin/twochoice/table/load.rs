@@ -10,6 +10,7 @@ use twochoice::disk::{Batch, Builder, DiskMap, Error, MAX_KEY_BYTES};
 
 use super::EscapeFlag;
 use super::creation::{Settings, write_or_create};
+use super::oddities::Oddities;
 use crate::failure::{Failure, Outcome};
 use crate::formats::{Format, ReadOptions, read_records};
 use crate::output::{self, counted};
@@ -58,9 +59,13 @@ pub fn load(args: Load) -> Outcome {
     };
     let input = file.map_or_else(|| Ok(Input::stdin()), Input::file)?;
 
+    let mut oddities = Oddities::new(format);
     let counts = write_or_create(&args.table, &args.settings, |table| {
         let mut staged = Staged::new(table)?;
-        input.read(&options, |key, value| staged.insert(key, value))?;
+        input.read(&options, |key, value| {
+            oddities.observe(key, value);
+            staged.insert(key, value)
+        })?;
         let _progress = Progress::spinner("Writing");
         Ok(staged.commit()?)
     })?;
@@ -73,6 +78,7 @@ pub fn load(args: Load) -> Outcome {
             counted(duplicates, "duplicate key")
         ),
     });
+    oddities.report();
     Ok(())
 }
 

@@ -3,6 +3,7 @@
 mod creation;
 mod dump;
 mod load;
+mod oddities;
 mod single_key;
 mod upkeep;
 

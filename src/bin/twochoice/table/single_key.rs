@@ -15,7 +15,7 @@ use crate::output;
 pub struct Key {
     /// The table's file
     table: PathBuf,
-    /// The key, byte for byte; write -- before one that is also an option, such as -h
+    /// The key, byte for byte; write -- before one that looks like an option, such as -h
     #[arg(allow_hyphen_values = true)]
     key: OsString,
 }

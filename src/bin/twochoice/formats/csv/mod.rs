@@ -7,7 +7,7 @@ mod row;
 use std::io::BufRead;
 
 use super::error::excerpt;
-use super::text::{Line, Lines};
+use super::text::{Line, Lines, is_blank};
 use super::{InputError, ReadError, ReadOptions};
 use columns::Columns;
 use row::RowParser;
@@ -35,6 +35,10 @@ pub fn read<E>(
     let mut feed = |line: Line<'_>| match parser.feed(line)? {
         Some(row) if row.line > header.row.line && !row.is_blank() => {
             let (key, value) = columns.of(row)?;
+            // Such as a row of units or a remark, which fills only other columns.
+            if is_blank(key.as_bytes()) && is_blank(value.as_bytes()) {
+                return Ok(());
+            }
             emit(row.line, key.as_bytes(), value.as_bytes())
         }
         _ => Ok(()),

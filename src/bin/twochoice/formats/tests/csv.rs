@@ -25,6 +25,7 @@ fn layouts_give_the_same_records() {
         "k, v\na , 1\nb, \"2\"\n",
         "k,v\na,1,\nb,2,\n",
         "k,v,note\na,1\nb,2,x\n",
+        "k,v,price\n,,$\na,1,5\nb,2,6\n ,,11\n",
         ",v\na,1\nb,2\n",
         "Prices\nk,v\na,1\nb,2\n",
         "Prices,,\n,,\nk,v,w\na,1,\nb,2,\n",

@@ -82,6 +82,24 @@ fn bytes_that_are_not_text_are_refused() {
 }
 
 #[test]
+fn a_stray_nul_does_not_make_a_short_file_utf16() {
+    for (format, text) in [
+        (Format::Tsv, "ab\tc\n"),
+        (Format::Tsv, "a\tcafé\nb\t2\n"),
+        (Format::Csv, "k,v\r\na,café\r\nb,2\r\n"),
+    ] {
+        for at in (0..=text.len()).filter(|&at| text.is_char_boundary(at)) {
+            let input = format!("{}\0{}", &text[..at], &text[at..]);
+            let message = read(&input, &options(format)).expect_err(&input);
+            assert!(message.contains("NUL"), "{input:?} gave: {message}");
+        }
+    }
+    // Half of the bytes of this script in UTF-16 are tabs, and all of them are ASCII.
+    let hindi = utf16("कमल\tनगर\n", u16::to_le_bytes);
+    assert_reads(hindi, &options(Format::Tsv), &[("कमल", "नगर")]);
+}
+
+#[test]
 fn an_endless_line_is_cut_off() {
     let text = Text::new(BufReader::new(repeat(b'a')), None).unwrap();
     let error = Lines::new(text, 100_000).next_line().err().unwrap();
