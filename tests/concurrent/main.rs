@@ -1,26 +1,40 @@
 //! Tests of `ConcurrentMap` and `ConcurrentSet` through their public API, in one binary to keep
 //! link time low.
 
+#![allow(unexpected_cfgs, reason = "set by scripts/sanitize")]
+
 #[path = "../support/mod.rs"]
 mod support;
 
 mod capacity;
 mod checker;
-mod dashmap_api;
-mod extras;
 mod guards;
 mod iteration;
-mod layouts;
 mod leaked;
 mod linearizability;
-mod model;
-mod poor_hashes;
-mod reentry;
-mod script;
 mod stress;
 mod thread_lifecycle;
-mod unwinding;
 mod waiting;
+
+// ThreadSanitizer is given only the modules above, which race threads against each other.
+#[cfg(not(twochoice_thread_sanitizer))]
+mod extras;
+#[cfg(not(twochoice_thread_sanitizer))]
+mod layouts;
+#[cfg(not(twochoice_thread_sanitizer))]
+mod model;
+#[cfg(not(twochoice_thread_sanitizer))]
+mod poor_hashes;
+#[cfg(not(twochoice_thread_sanitizer))]
+mod reentry;
+#[cfg(not(twochoice_thread_sanitizer))]
+mod script;
+#[cfg(not(twochoice_thread_sanitizer))]
+mod unwinding;
+
+// Slow to compile, and about the safe layer.
+#[cfg(not(any(twochoice_address_sanitizer, twochoice_thread_sanitizer)))]
+mod dashmap_api;
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -1,11 +1,15 @@
 //! Tests of `HashMap` and `HashSet` through their public API, in one binary to keep link time low.
 
+#![allow(unexpected_cfgs, reason = "set by scripts/sanitize")]
+
 #[path = "../support/mod.rs"]
 mod support;
 
 mod layouts;
 mod leaked;
 mod model;
+// It measures costs over millions of calls, on paths that `model` takes too.
+#[cfg(not(twochoice_address_sanitizer))]
 mod poor_hashes;
 mod script;
 mod types;
