@@ -26,6 +26,8 @@ pub(super) enum Sidecar {
 }
 
 impl Sidecar {
+    pub(super) const ALL: [Self; 3] = [Self::Log, Self::New, Self::Sort];
+
     fn suffix(self) -> &'static str {
         match self {
             Self::Log => ".twochoice-log",

@@ -124,7 +124,10 @@ impl Writer {
         self.home.remove(Sidecar::Sort)?;
         self.home.sync_folder()?;
         self.file.sync()?;
-        if let Some(copy) = stale_header {
+        // Copies that read alike may differ on the disk, if the sync of the second failed.
+        // The next commit overwrites the first, and counts on the second meanwhile.
+        let has_header = self.header.end > PageNo::FIRST_DATA;
+        if let Some(copy) = stale_header.or(has_header.then_some(PageNo(1))) {
             self.file.write(copy.offset(), &self.header.encode())?;
             self.file.sync()?;
         }
@@ -248,8 +251,9 @@ impl Writer {
         let is_at_rest = current.buffer.is_empty() && current.snapshot.catalog.journal.is_empty();
         drop(current);
         let is_untouched = self.health == Health::Unsettled { stale_header: None };
-        let has_log = self.header.log.is_some() || self.home.path_of(Sidecar::Log).exists();
-        if is_at_rest && is_untouched && !has_log {
+        let exists = |sidecar| self.home.path_of(sidecar).exists();
+        let is_one_file = self.header.log.is_none() && !Sidecar::ALL.into_iter().any(exists);
+        if is_at_rest && is_untouched && is_one_file {
             return self.file.sync().and_then(|()| self.home.sync_folder());
         }
         self.guarded(view, |writer| {
