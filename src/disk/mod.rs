@@ -32,6 +32,8 @@ mod map;
 mod options;
 mod read;
 mod stats;
+#[cfg(test)]
+mod tests;
 mod write;
 
 pub use crate::placement::Choice;
