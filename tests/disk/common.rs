@@ -1,0 +1,156 @@
+//! Scratch folders, and comparisons with a model.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+use twochoice::disk::{DiskMap, Error, Salvaged, salvage};
+
+pub const PAGE: usize = 4096;
+
+pub type Model = BTreeMap<Vec<u8>, Vec<u8>>;
+
+/// A temporary folder, and the path of a table in it.
+pub struct Scratch {
+    pub folder: TempDir,
+    pub path: PathBuf,
+}
+
+impl Scratch {
+    pub fn new() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("table.tc");
+        Self { folder, path }
+    }
+
+    pub fn holding(table: &[u8]) -> Self {
+        let scratch = Self::new();
+        fs::write(&scratch.path, table).unwrap();
+        scratch
+    }
+
+    pub fn with_log(self, log: &[u8]) -> Self {
+        fs::write(log_of(&self.path), log).unwrap();
+        self
+    }
+
+    pub fn open(&self) -> DiskMap {
+        DiskMap::open(&self.path).unwrap()
+    }
+
+    pub fn open_read_only(&self) -> DiskMap {
+        DiskMap::open_read_only(&self.path).unwrap()
+    }
+
+    /// The name and the bytes of every file in the folder.
+    pub fn files(&self) -> BTreeMap<OsString, Vec<u8>> {
+        let read = |name: OsString| {
+            let bytes = fs::read(self.folder.path().join(&name)).unwrap();
+            (name, bytes)
+        };
+        self.names().into_iter().map(read).collect()
+    }
+
+    pub fn names(&self) -> Vec<OsString> {
+        let entries = fs::read_dir(self.folder.path()).unwrap();
+        let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name()).collect();
+        names.sort();
+        names
+    }
+
+    /// Opening must fail alike for a reader and a writer, and change nothing.
+    #[track_caller]
+    pub fn refusal(&self) -> Error {
+        let before = self.files();
+        let error = DiskMap::open_read_only(&self.path).unwrap_err();
+        let writers = DiskMap::open(&self.path).unwrap_err();
+        assert_eq!(error.to_string(), writers.to_string());
+        assert!(error.to_string().contains("table.tc"), "{error}");
+        assert!(self.files() == before, "a refused table was changed");
+        error
+    }
+
+    /// What `salvage` recovers. It must pass each key once, and change nothing.
+    #[track_caller]
+    pub fn salvage(&self) -> Result<(Model, Salvaged), Error> {
+        let (before, mut found) = (self.files(), Model::new());
+        let report = salvage(&self.path, |key, value| {
+            assert!(found.insert(key.to_vec(), value.to_vec()).is_none());
+            Ok(())
+        });
+        assert!(self.files() == before, "salvage changed a file");
+        let report = report?;
+        assert_eq!(report.records, found.len() as u64);
+        Ok((found, report))
+    }
+}
+
+pub fn log_of(table: &Path) -> PathBuf {
+    let mut path = table.as_os_str().to_owned();
+    path.push(".twochoice-log");
+    path.into()
+}
+
+/// `len` bytes that depend on `seed`. The files in `v1` hold these, so they must not change.
+pub fn pattern(seed: usize, len: usize) -> Vec<u8> {
+    let byte = |at: usize| ((seed % 251 * 31 + at % 251 * 7 + at / 251) % 256) as u8;
+    (0..len).map(byte).collect()
+}
+
+/// Records with short keys and values of up to 99 bytes. The files in `v1` hold these too.
+pub fn records(numbers: std::ops::Range<usize>) -> Model {
+    let record = |n| (format!("key-{n}").into_bytes(), pattern(n, n % 100));
+    numbers.map(record).collect()
+}
+
+pub fn insert_all(table: &DiskMap, model: &Model) {
+    for (key, value) in model {
+        table.insert(key, value).unwrap();
+    }
+}
+
+pub fn is_subset(part: &Model, whole: &Model) -> bool {
+    part.iter()
+        .all(|(key, value)| whole.get(key) == Some(value))
+}
+
+/// Every way of reading `table` must give exactly `model`.
+#[track_caller]
+pub fn assert_holds(table: &DiskMap, model: &Model) {
+    assert_eq!(table.len(), model.len() as u64);
+    assert_eq!(table.is_empty(), model.is_empty());
+    let mut listed: Vec<_> = table.iter().map(Result::unwrap).collect();
+    listed.sort();
+    assert!(listed.iter().map(|(key, value)| (key, value)).eq(model));
+
+    let mut keys: Vec<&[u8]> = model.keys().map(Vec::as_slice).collect();
+    keys.push(b"never inserted");
+    for &key in &keys {
+        let expected = model.get(key);
+        assert!(table.get(key).unwrap().as_ref() == expected, "{key:?}");
+        assert!(table.get_with(key, <[u8]>::to_vec).unwrap().as_ref() == expected);
+        assert_eq!(table.contains_key(key).unwrap(), expected.is_some());
+    }
+    let mut calls = 0;
+    let each = |index: usize, value: Option<&[u8]>| {
+        assert_eq!(index, calls);
+        assert!(value == model.get(keys[index]).map(Vec::as_slice));
+        calls += 1;
+    };
+    table.get_batch(&keys, each).unwrap();
+    assert_eq!(calls, keys.len());
+    table.verify().unwrap();
+}
+
+/// `table` must hold `model` now, after reopening, and after compaction.
+#[track_caller]
+pub fn assert_keeps(scratch: &Scratch, table: DiskMap, model: &Model) {
+    assert_holds(&table, model);
+    table.close().unwrap();
+    let table = scratch.open();
+    assert_holds(&table, model);
+    table.compact().unwrap();
+    assert_holds(&table, model);
+}
