@@ -268,8 +268,11 @@ impl DiskMap {
         })
     }
 
-    /// Reads the whole table and its log, and checks every checksum, that every
+    /// Reads the whole table and its log, and checks every record's checksum, that every
     /// record can be found, and that every page has one use. Writers wait meanwhile.
+    ///
+    /// One bad copy of the header is no error: power loss can leave one, the other copy
+    /// serves, and the next writer repairs it.
     pub fn verify(&self) -> Result<(), Error> {
         let writer = self.writer().ok();
         writer.as_deref().map(Writer::check_health).transpose()?;

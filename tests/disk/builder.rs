@@ -31,6 +31,20 @@ fn a_load_far_beyond_the_write_buffer_keeps_the_last_of_each_key() {
 }
 
 #[test]
+fn a_few_large_records_do_not_leave_the_pages_half_empty() {
+    let scratch = Scratch::new();
+    let table = scratch.open();
+    let mut builder = table.builder().unwrap();
+    for n in 0..50_000 {
+        let len = if n % 500 == 0 { 1000 + n / 50 } else { 48 };
+        builder.insert(n.to_string(), pattern(n, len)).unwrap();
+    }
+    builder.finish().unwrap();
+    let load = table.stats().unwrap().load();
+    assert!(load > 0.87, "{load}");
+}
+
+#[test]
 fn a_dropped_builder_leaves_no_trace() {
     let (scratch, model) = (Scratch::new(), records(0..10));
     insert_all(&scratch.open(), &model);

@@ -81,6 +81,22 @@ fn a_zeroed_page_is_harmless_or_reported() {
 }
 
 #[test]
+fn writes_survive_a_close_that_meets_a_damaged_page() {
+    let mut bytes = GROUPS.table();
+    bytes[2 * PAGE..3 * PAGE].fill(0);
+    let scratch = Scratch::holding(&bytes);
+    let table = scratch.open();
+    let mut keys: Vec<_> = (0..20).map(|n| format!("new-{n}")).collect();
+    keys.retain(|key| table.insert(key, "kept").is_ok());
+    assert!(!keys.is_empty());
+    assert!(matches!(table.close(), Err(Error::Damaged { .. })));
+    let table = scratch.open_read_only();
+    for key in keys {
+        assert_eq!(table.get(key).unwrap().unwrap(), b"kept");
+    }
+}
+
+#[test]
 fn a_page_in_the_wrong_place_is_reported() {
     let mut bytes = GROUPS.table();
     bytes.copy_within(2 * PAGE..3 * PAGE, 3 * PAGE);

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::merge::Merge;
 use super::output::Output;
 use super::{LogState, Writer};
-use crate::disk::Result;
 use crate::disk::buffer::Buffer;
 use crate::disk::files::Sidecar;
 use crate::disk::format::Run;
@@ -14,6 +13,7 @@ use crate::disk::format::header::Header;
 use crate::disk::format::key_hash::KeyHash;
 use crate::disk::read::SharedView;
 use crate::disk::read::snapshot::Snapshot;
+use crate::disk::{Error, Result};
 
 /// A step writes at most about this share of the file, which bounds the free space it needs.
 const STEPS_PER_FILE: u64 = 16;
@@ -26,7 +26,12 @@ impl Writer {
         let mut rest = sorted.as_slice();
         let has_journal = || !view.read().snapshot.catalog.journal.is_empty();
         while !rest.is_empty() || self.header.log.is_some() || has_journal() {
-            let (mut header, catalog) = self.write_step(view, &buffer, &mut rest)?;
+            let step = self.write_step(view, &buffer, &mut rest);
+            if let Err(Error::Damaged { .. }) = step {
+                // The disk still works, so the changes need not be lost with the page.
+                self.write_log(view)?;
+            }
+            let (mut header, catalog) = step?;
             header.log = if rest.is_empty() {
                 None
             } else {

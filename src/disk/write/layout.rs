@@ -1,6 +1,7 @@
 //! Placing records in the pages of one segment, by the shared placement code.
 
 use std::cell::OnceCell;
+use std::cmp::Reverse;
 
 use crate::disk::format::catalog::Segment;
 use crate::disk::format::cell::Item;
@@ -76,20 +77,25 @@ impl<'a> Layout<'a> {
     /// Places all of `items` in new pages.
     pub(super) fn pack(graph: Graph, settings: Settings, items: &[Item<'a>]) -> Option<Self> {
         let mut layout = Self::new(graph, settings);
-        let mut rest = Vec::new();
-        // Keys get their first page before any spilled key can take their place.
-        for &item in items {
-            let first = layout.pages_of(item.hash).first;
-            if settings.choice == Choice::FirstWithRoom && layout.bin(first).has_room(item) {
-                layout.put(first, item);
-            } else {
-                rest.push(item);
+        let (mut search, mut rest) = (layout.search(), Vec::new());
+        // The large go first: no few moves make room for one among the small.
+        let class = |item: &Item<'_>| Reverse(item.size().ilog2());
+        let mut items = items.to_vec();
+        items.sort_by_key(class);
+        for alike in items.chunk_by(|a, b| class(a) == class(b)) {
+            // Keys get their first page before any spilled key can take their place.
+            for &item in alike {
+                let first = layout.pages_of(item.hash).first;
+                if settings.choice == Choice::FirstWithRoom && layout.bin(first).has_room(item) {
+                    layout.put(first, item);
+                } else {
+                    rest.push(item);
+                }
             }
+            rest.drain(..)
+                .try_for_each(|item| layout.insert(item, &mut search))
+                .ok()?;
         }
-        let mut search = layout.search();
-        rest.into_iter()
-            .try_for_each(|item| layout.insert(item, &mut search))
-            .ok()?;
         Some(layout)
     }
 
