@@ -7,6 +7,8 @@ mod config;
 #[cfg(feature = "disk")]
 pub mod disk;
 mod interop;
+#[cfg(feature = "lab")]
+pub mod lab;
 mod map;
 mod placement;
 mod raw;

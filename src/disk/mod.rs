@@ -34,6 +34,8 @@ mod read;
 mod stats;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "lab")]
+pub(crate) mod trace;
 mod write;
 
 pub use crate::placement::Choice;

@@ -4,6 +4,10 @@
 mod dump;
 mod load;
 mod peers;
+mod probe;
+mod report;
 mod sandbox;
+mod seek;
+mod sim;
 mod single_key;
 mod upkeep;

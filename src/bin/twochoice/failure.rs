@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io;
 use std::process::ExitCode;
 
-use twochoice::disk;
+use twochoice::{disk, lab};
 
 use crate::output;
 
@@ -53,6 +53,12 @@ impl Failure {
 
 impl From<disk::Error> for Failure {
     fn from(error: disk::Error) -> Self {
+        Self::error(error)
+    }
+}
+
+impl From<lab::Error> for Failure {
+    fn from(error: lab::Error) -> Self {
         Self::error(error)
     }
 }

@@ -2,15 +2,17 @@
 
 mod failure;
 mod formats;
+mod lab;
 mod output;
 mod progress;
+mod spellings;
 mod table;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-/// Persistent two-choice hash tables
+/// Persistent two-choice hash tables, and a lab for measuring them
 #[derive(Parser)]
 #[command(
     version,
@@ -25,11 +27,14 @@ struct Cli {
 enum Command {
     #[command(flatten)]
     Table(table::Command),
+    #[command(flatten)]
+    Lab(lab::Command),
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Table(command) => command.run(),
+        Command::Lab(command) => command.run(),
     };
     outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
 }

@@ -42,16 +42,31 @@ impl Snapshot {
 
     #[inline]
     pub(in crate::disk) fn find(&self, hash: KeyHash, key: &[u8]) -> Result<Option<Found<'_>>> {
+        self.find_noting(hash, key, |_| {})
+    }
+
+    /// Tells `note` of each run of buckets that it asks for or touches, in order.
+    #[inline]
+    pub(in crate::disk) fn find_noting(
+        &self,
+        hash: KeyHash,
+        key: &[u8],
+        mut note: impl FnMut(Run),
+    ) -> Result<Option<Found<'_>>> {
         let Some([first, second]) = self.pages_of(hash) else {
             return Ok(None);
         };
         if self.settings.choice == Choice::LesserLoaded {
-            self.request_both(first, second)?;
+            self.request_both(first, second, &mut note)?;
         }
-        let page = self.page(first)?;
+        let mut read = |home| {
+            note(Run::single(self.place_of(home)));
+            self.page(home)
+        };
+        let page = read(first)?;
         prefetch_head(page.bytes());
         match self.find_in(page, hash, key)? {
-            None if page.filter().may_have(hash) => self.find_in(self.page(second)?, hash, key),
+            None if page.filter().may_have(hash) => self.find_in(read(second)?, hash, key),
             found => Ok(found),
         }
     }
@@ -77,9 +92,11 @@ impl Snapshot {
     }
 
     #[inline(never)]
-    fn request_both(&self, first: PageNo, second: PageNo) -> Result<()> {
-        let (mapping, _) = self.mapped(Run::single(self.place_of(first)))?;
+    fn request_both(&self, first: PageNo, second: PageNo, mut note: impl FnMut(Run)) -> Result<()> {
+        let [first, second] = [first, second].map(|home| self.place_of(home));
+        let (mapping, _) = self.mapped(Run::single(first))?;
         for run in bursts(first, second) {
+            note(run);
             mapping.will_need(run);
         }
         Ok(())

@@ -184,13 +184,17 @@ impl Snapshot {
 /// Beyond this many pages, reading ahead costs little beside using the value.
 const ALWAYS_READ_AHEAD: u64 = 16;
 
-/// In pieces, because Linux cuts each piece of advice down to the device's read-ahead size.
 fn read_ahead(mapping: &Mapping, run: Run) {
+    pieces(run).for_each(|piece| mapping.will_need(piece));
+}
+
+/// Advice goes in pieces, because Linux cuts each down to the device's read-ahead size.
+pub(in crate::disk) fn pieces(run: Run) -> impl Iterator<Item = Run> {
     const PIECE: u64 = 32;
-    for start in run.each().step_by(PIECE as usize) {
-        let pages = PIECE.min(run.end().0 - start.0);
-        mapping.will_need(Run { start, pages });
-    }
+    run.each().step_by(PIECE as usize).map(move |start| Run {
+        start,
+        pages: PIECE.min(run.end().0 - start.0),
+    })
 }
 
 /// Reads and checks an extent of a file that has pages up to `end`.

@@ -38,7 +38,7 @@ impl<'a> Bin<'a> {
 }
 
 /// The pages of a segment: all new, or read from the table as they are needed.
-pub(super) struct Layout<'a> {
+pub(in crate::disk) struct Layout<'a> {
     graph: Graph,
     settings: Settings,
     bins: Vec<OnceCell<Bin<'a>>>,
@@ -49,7 +49,7 @@ pub(super) struct Layout<'a> {
 }
 
 /// A record has no room, even with moves.
-pub(super) struct Full;
+pub(in crate::disk) struct Full;
 
 impl<'a> Layout<'a> {
     fn new(graph: Graph, settings: Settings) -> Self {
@@ -75,7 +75,11 @@ impl<'a> Layout<'a> {
     }
 
     /// Places all of `items` in new pages.
-    pub(super) fn pack(graph: Graph, settings: Settings, items: &[Item<'a>]) -> Option<Self> {
+    pub(in crate::disk) fn pack(
+        graph: Graph,
+        settings: Settings,
+        items: &[Item<'a>],
+    ) -> Option<Self> {
         let mut layout = Self::new(graph, settings);
         let (mut search, mut rest) = (layout.search(), Vec::new());
         // The large go first: no few moves make room for one among the small.
@@ -99,7 +103,7 @@ impl<'a> Layout<'a> {
         Some(layout)
     }
 
-    pub(super) fn search(&self) -> Search<Item<'a>> {
+    pub(in crate::disk) fn search(&self) -> Search<Item<'a>> {
         Search::new(self.settings.max_moves, SEARCH_PAGES)
     }
 
@@ -153,7 +157,7 @@ impl<'a> Layout<'a> {
     }
 
     /// Adds an item whose key is absent.
-    pub(super) fn insert(
+    pub(in crate::disk) fn insert(
         &mut self,
         item: Item<'a>,
         search: &mut Search<Item<'a>>,

@@ -5,7 +5,7 @@
 
 pub(super) mod builder;
 mod checkpoint;
-mod layout;
+pub(super) mod layout;
 mod merge;
 mod output;
 mod replace;

@@ -78,15 +78,19 @@ impl<K, V> Segment<K, V> {
     }
 
     #[inline(always)]
-    fn choose(&self, hash: Hash) -> Option<Vacancy> {
+    fn choose(&self, hash: Hash, observer: &impl Observer) -> Option<Vacancy> {
+        let read = |group| {
+            observer.group_read(self.groups.as_ptr().wrapping_add(group as usize).addr());
+            group
+        };
         if self.choice == Choice::FirstWithRoom {
-            let first = self.room_in(self.graph.first(hash.position), hash.tag);
-            return first.or_else(|| self.room_in(self.pair(hash).second, hash.tag.moved()));
+            let first = self.room_in(read(self.graph.first(hash.position)), hash.tag);
+            return first.or_else(|| self.room_in(read(self.pair(hash).second), hash.tag.moved()));
         }
         let pair = self.pair(hash);
         let side = lesser_loaded(
-            self.group(pair.first).load(),
-            self.group(pair.second).load(),
+            self.group(read(pair.first)).load(),
+            self.group(read(pair.second)).load(),
         );
         self.room_in(pair.on(side), hash.tag.on(side))
     }
@@ -96,10 +100,13 @@ impl<K, V> Segment<K, V> {
     /// Removals leave stale bits, so every so many spills the filters are worked
     /// out afresh. The tags are enough for that.
     #[inline(never)]
-    fn note_spill(&mut self, first: u32, tag: Tag) {
+    fn note_spill(&mut self, first: u32, tag: Tag, observer: &impl Observer) {
         let period = self.graph.buckets() as usize + self.overflow_len();
         self.spills = self.spills.saturating_add(1);
         if usize::from(self.spills) >= 3 * period + 16 {
+            for group in self.groups() {
+                observer.group_read(std::ptr::from_ref(group).addr());
+            }
             self.refresh_filters();
         }
         self.groups_mut()[first as usize].note_spill(tag);
@@ -132,10 +139,10 @@ impl<K, V> Segment<K, V> {
         observer: &mut impl Observer,
     ) -> Vacancy {
         let vacancy = self
-            .choose(hash)
+            .choose(hash, observer)
             .unwrap_or_else(|| self.move_for_room(hash, config, observer));
         if vacancy.tag != hash.tag {
-            self.note_spill(self.graph.first(hash.position), hash.tag);
+            self.note_spill(self.graph.first(hash.position), hash.tag, observer);
         }
         vacancy
     }
@@ -159,7 +166,7 @@ impl<K, V> Segment<K, V> {
             assert!(to.lane < u32::from(self.width), "a move needs room");
             let tag = self.groups()[step.from as usize].tags[step.key];
             if tag.side() == Side::First {
-                self.note_spill(step.from, tag);
+                self.note_spill(step.from, tag, observer);
             }
             // SAFETY: `to` is an empty slot. `from` is occupied and not pinned: the
             // search saw it so, and no group is left twice on one path.
@@ -172,7 +179,7 @@ impl<K, V> Segment<K, V> {
             }
             observer.moved(Place::Slot(from), Place::Slot(to));
         }
-        self.choose(hash).expect("the moves made room")
+        self.choose(hash, observer).expect("the moves made room")
     }
 
     /// Counts a new entry in, and returns its uninitialised memory.

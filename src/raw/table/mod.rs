@@ -6,6 +6,8 @@
 mod capacity;
 mod entry;
 mod iter;
+#[cfg(feature = "lab")]
+pub(crate) mod observed;
 mod segments;
 
 pub(crate) use entry::{Occupied, Vacant};

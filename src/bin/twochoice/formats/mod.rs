@@ -16,6 +16,7 @@ mod tsv;
 use std::io::{BufRead, BufWriter, Write};
 use std::path::Path;
 
+pub use csv::{Padding, RowParser};
 pub use error::{DumpError, InputError, ReadError, excerpt};
 use text::{Lines, Text};
 pub use tsv::fits_tsv;

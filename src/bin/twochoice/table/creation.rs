@@ -4,38 +4,14 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
 
+use clap::Args;
 use clap::builder::RangedU64ValueParser;
-use clap::{Args, ValueEnum};
 use twochoice::Placement;
 use twochoice::disk::{Choice, DiskMap, Error, Options, Stats};
 
 use super::open_existing;
 use crate::failure::{Failure, Outcome};
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum PlacementName {
-    /// The second page follows the first by at most --delta
-    Near,
-    /// One page from each half of a segment
-    Groups,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum ChoiceName {
-    /// The first page unless it is full, so that most lookups read one page
-    FirstWithRoom,
-    /// The lesser loaded page
-    LesserLoaded,
-}
-
-impl From<ChoiceName> for Choice {
-    fn from(name: ChoiceName) -> Self {
-        match name {
-            ChoiceName::FirstWithRoom => Self::FirstWithRoom,
-            ChoiceName::LesserLoaded => Self::LesserLoaded,
-        }
-    }
-}
+use crate::spellings::{ChoiceName, PlacementName};
 
 /// The settings that a table is given when it is created, and keeps.
 #[derive(Args)]

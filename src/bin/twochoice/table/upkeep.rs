@@ -6,12 +6,13 @@ use clap::Args;
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
 use twochoice::Placement;
-use twochoice::disk::{Choice, DiskMap, Stats};
+use twochoice::disk::{DiskMap, Stats};
 
 use super::open_existing;
 use crate::failure::Outcome;
 use crate::output::{self, counted};
 use crate::progress::Progress;
+use crate::spellings;
 
 #[derive(Args)]
 pub struct Table {
@@ -43,10 +44,6 @@ fn to_json(stats: &Stats) -> Value {
         Placement::Near { delta } => ("near", Some(delta)),
         _ => ("groups", None),
     };
-    let choice = match stats.choice {
-        Choice::LesserLoaded => "lesser-loaded",
-        _ => "first-with-room",
-    };
     json!({
         "records": stats.len,
         "segments": stats.segments,
@@ -59,7 +56,7 @@ fn to_json(stats: &Stats) -> Value {
         "placement": placement,
         "delta": delta,
         "moves": stats.max_moves,
-        "choice": choice,
+        "choice": spellings::choice(stats.choice),
         "format_version": stats.format_version,
     })
 }

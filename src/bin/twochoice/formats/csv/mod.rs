@@ -10,7 +10,7 @@ use super::error::excerpt;
 use super::text::{Line, Lines, is_blank};
 use super::{InputError, ReadError, ReadOptions};
 use columns::Columns;
-use row::RowParser;
+pub use row::{Padding, RowParser};
 
 /// The header is sought in this many lines or bytes, whichever is reached first.
 const SAMPLE_LINES: usize = 256;

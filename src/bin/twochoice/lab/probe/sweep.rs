@@ -1,0 +1,126 @@
+//! The flags that take lists, and the settings that they multiply out to.
+
+use twochoice::Placement;
+use twochoice::lab::probe::Probe;
+
+use crate::failure::{Failure, Outcome};
+use crate::spellings::{self, ChoiceName, PlacementName};
+
+/// The table's own comes first, so that it is the one whose cache misses are measured.
+const DEFAULT_DELTAS: [usize; 3] = [256, 16, 4];
+const MAX_SETTINGS: usize = 10_000;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The sweep (each takes a comma-separated list)")]
+pub struct Sweep {
+    /// Which pairs of groups may be a key's two candidates [default: near,groups]
+    #[arg(long, value_delimiter = ',')]
+    placement: Vec<PlacementName>,
+    /// The greatest distance between a key's two groups; implies --placement near
+    /// [default: 256,16,4]
+    #[arg(long, value_delimiter = ',')]
+    delta: Vec<usize>,
+    /// Which of its two groups a new key goes to
+    #[arg(
+        long,
+        value_delimiter = ',',
+        default_value = "first-with-room,lesser-loaded"
+    )]
+    choice: Vec<ChoiceName>,
+    /// The slots in a group: 1 to 15
+    #[arg(long, value_delimiter = ',', default_value = "15")]
+    group_slots: Vec<usize>,
+    /// The most entries that an insert may move to make room: 0 to 16
+    #[arg(long, value_delimiter = ',', default_value = "2")]
+    moves: Vec<usize>,
+    /// Keys divided by slots: above 0 and at most 1
+    #[arg(long, value_delimiter = ',', default_value = "0.5,0.9")]
+    load: Vec<f64>,
+}
+
+impl Sweep {
+    pub fn loads(&self) -> &[f64] {
+        &self.load
+    }
+
+    /// Every combination: at least one.
+    pub fn settings(&self) -> Outcome<Vec<Setting>> {
+        let deltas = self.deltas()?;
+        let lists = [self.choice.len(), self.group_slots.len(), self.moves.len()];
+        let count = lists.into_iter().fold(deltas.len(), usize::saturating_mul);
+        if count > MAX_SETTINGS {
+            return Err(Failure::error(format!(
+                "the sweep has {count} settings, and the most is {MAX_SETTINGS}"
+            )));
+        }
+        let mut settings = Vec::new();
+        for &choice in &self.choice {
+            for &delta in &deltas {
+                for &group_slots in &self.group_slots {
+                    settings.extend(self.moves.iter().map(|&moves| Setting {
+                        choice,
+                        delta,
+                        group_slots,
+                        moves,
+                    }));
+                }
+            }
+        }
+        Ok(settings)
+    }
+
+    fn deltas(&self) -> Outcome<Vec<Option<usize>>> {
+        use PlacementName::{Groups, Near};
+        let (placements, deltas): (&[_], &[_]) = match (&*self.placement, &*self.delta) {
+            ([], []) => (&[Near, Groups], &DEFAULT_DELTAS),
+            ([], deltas) => (&[Near], deltas),
+            (placements, []) => (placements, &DEFAULT_DELTAS),
+            (placements, deltas) if placements.contains(&Near) => (placements, deltas),
+            _ => return Err(Failure::error("--delta applies only to --placement near")),
+        };
+        let expand = |placement: &PlacementName| match placement {
+            Near => deltas.iter().copied().map(Some).collect(),
+            Groups => vec![None],
+        };
+        Ok(placements.iter().flat_map(expand).collect())
+    }
+}
+
+/// One point of the sweep, at any load.
+#[derive(Clone, Copy)]
+pub struct Setting {
+    choice: ChoiceName,
+    /// `None` for `--placement groups`.
+    pub delta: Option<usize>,
+    pub group_slots: usize,
+    pub moves: usize,
+}
+
+impl Setting {
+    pub fn probe<'a>(self) -> Probe<'a> {
+        let near = |delta| Placement::Near { delta };
+        Probe::new()
+            .placement(self.delta.map_or(Placement::Groups, near))
+            .choice(self.choice.into())
+            .group_slots(self.group_slots)
+            .max_moves(self.moves)
+    }
+
+    pub fn choice(self) -> &'static str {
+        spellings::choice(self.choice.into())
+    }
+
+    pub fn placement(self) -> &'static str {
+        self.delta.map_or("groups", |_| "near")
+    }
+
+    /// The flags that select this setting alone.
+    pub fn flags(self) -> String {
+        let placement = match self.delta {
+            Some(delta) => format!("--delta {delta}"),
+            None => "--placement groups".to_owned(),
+        };
+        let (choice, slots, moves) = (self.choice(), self.group_slots, self.moves);
+        format!("--choice {choice} {placement} --group-slots {slots} --moves {moves}")
+    }
+}

@@ -1,0 +1,17 @@
+//! Experiments: the paper's processes, and measurements of the real tables.
+//!
+//! - [`sim`] throws balls into bins by every process in the paper.
+//! - [`probe`] counts what a lookup or an insert touches in the in-memory table.
+//! - [`seek`] measures what a cold lookup reads from a [`DiskMap`](crate::disk::DiskMap).
+//!
+//! Each is seeded: the same parameters give the same counts. Only times vary.
+
+mod error;
+mod memory;
+pub mod probe;
+pub mod seek;
+pub mod sim;
+mod spread;
+
+pub use error::Error;
+pub use spread::Spread;
