@@ -63,45 +63,48 @@ fn ring(plan: Plan) -> Outcome<Figure> {
 }
 
 fn groups(plan: Plan) -> Outcome<Figure> {
-    let (choices, groups) = (4, 2);
-    let processes = [
-        (
-            "least bin of two groups",
-            Process::GroupsLeastBin { choices, groups },
-        ),
-        (
-            "two unaligned groups",
-            Process::GroupsUnaligned { choices, groups },
-        ),
-        ("four random bins", Process::DChoice { choices }),
-        ("two aligned groups", Process::Groups { choices, groups }),
-    ];
-    // At one ball a bin every tail has two points. Here it reaches further.
-    let balls = [1, 2, 4, 8];
-    let excess = |(name, process): (&str, Process)| {
-        let bins = bins(plan) / 2;
-        let point = |mean: u64| {
-            let simulation = Simulation::new(process.clone(), bins).balls(mean * bins);
-            let summary = simulation.trials(2).seed(plan.seed).run()?;
-            Ok((mean as f64, summary.fraction_at_least(mean + 1)))
-        };
-        let points = balls.into_iter().map(point).collect::<Outcome<_>>()?;
-        Ok(Series {
-            name: name.into(),
-            points,
-        })
+    const CHOICES: [u32; 3] = [2, 4, 8];
+    let crowded = |process| -> Outcome<f64> {
+        let simulation = Simulation::new(process, bins(plan)).trials(TRIALS);
+        Ok(simulation.seed(plan.seed).run()?.fraction_at_least(2))
     };
+    let (mut series, groups) = (Vec::new(), 2);
+    for choices in CHOICES {
+        let processes = [
+            (
+                "least bin of two groups",
+                Process::GroupsLeastBin { choices, groups },
+            ),
+            (
+                "two unaligned groups",
+                Process::GroupsUnaligned { choices, groups },
+            ),
+            ("d random bins", Process::DChoice { choices }),
+            ("two aligned groups", Process::Groups { choices, groups }),
+        ];
+        let random = crowded(Process::DChoice { choices })?;
+        for (index, (name, process)) in processes.into_iter().enumerate() {
+            if index == series.len() {
+                series.push(Series {
+                    name: name.into(),
+                    points: Vec::new(),
+                });
+            }
+            series[index]
+                .points
+                .push((choices.into(), crowded(process)? / random));
+        }
+    }
     Ok(Figure {
         title: "Aligned groups, unaligned groups and d random choices",
         chart: Chart {
-            x: ("Mean load (balls per bin)", Scale::Log),
-            y: ("Fraction of bins above the mean", Scale::Linear),
-            series: processes.into_iter().map(excess).collect::<Outcome<_>>()?,
+            x: ("d (bins looked at)", Scale::Log),
+            y: ("Bins with load ≥ 2, relative to d random", Scale::Linear),
+            series,
         },
-        caption: "Every process looks at d = 4 bins, and lower is more even. Two aligned groups, \
-                  chosen by their totals, need two memory accesses and still beat four random \
-                  bins (Theorem 4.1); without the alignment or the totals they do not (Theorems \
-                  4.2 and 4.3)."
+        caption: "With one ball for each bin, lower is more even. Two aligned groups, chosen by \
+                  their totals, need two memory accesses and still beat d random bins (Theorem \
+                  4.1); without the alignment or the totals they do not (Theorems 4.2 and 4.3)."
             .into(),
         command: command(plan, "groups --choices 4"),
     })
