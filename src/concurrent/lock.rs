@@ -10,7 +10,9 @@
 //!
 //! A writer reads only the cells of threads that have marked the lock, so its
 //! work follows the readers of this segment and not the threads alive. A reader
-//! marks once; every 16th writer wipes the marks of idle threads.
+//! marks once. A writer that finds more than two marks wipes those of idle threads,
+//! and so does every 128th, so a write seldom reads the cells of more threads than
+//! have read since the last one.
 //!
 //! # Quiet segments
 //!
@@ -35,9 +37,15 @@ const EXTRAS: u64 = 1 << 3;
 const CALM: u64 = 0xF << 4;
 const ONE_CALM: u64 = 1 << 4;
 /// Writes since the marks were wiped.
-const AGE: u64 = 0xF << 8;
+const AGE: u64 = 0x7F << 8;
 const ONE_AGE: u64 = 1 << 8;
 const WIPE: u64 = AGE + ONE_AGE;
+
+/// The whole word while `thread` has the lock, bar `WAITED`. The holder keeps the rest.
+#[inline(always)]
+fn locked_by(thread: ThreadId) -> u64 {
+    u64::from(thread.0.get()) << 32 | LOCKED
+}
 
 /// All the locks of one map.
 pub(super) trait Locks {
@@ -65,9 +73,6 @@ impl Summary {
 
 pub(super) struct Lock {
     state: AtomicU64,
-    /// The thread that has it locked, or 0. Only that thread ever acts on it, so it is
-    /// hidden from loom, which would try every stale value.
-    holder: std::sync::atomic::AtomicU32,
     summary: AtomicU32,
 }
 
@@ -102,7 +107,6 @@ impl Lock {
     pub(super) fn new(state: State, summary: Summary) -> Self {
         Self {
             state: AtomicU64::new(state.0),
-            holder: 0.into(),
             summary: AtomicU32::new(summary.0),
         }
     }
@@ -186,11 +190,14 @@ impl Lock {
         }
     }
 
+    /// Returns the state that it took the lock from. An unlocked word never has `WAITED`.
     #[inline(always)]
-    fn try_lock(&self) -> bool {
+    fn try_lock(&self) -> Option<u64> {
+        let locked = locked_by(ThreadId::current());
+        let take = |state| (state & LOCKED == 0).then_some(locked);
         // SeqCst: the writer's write in the handshake. It also acquires the last
-        // writer's changes.
-        self.state.fetch_or(LOCKED, SeqCst) & LOCKED == 0
+        // writer's changes. Relaxed: a failure leads only to waiting.
+        self.state.fetch_update(SeqCst, Relaxed, take).ok()
     }
 
     /// Takes the lock and waits for every search of the segment to end.
@@ -199,16 +206,11 @@ impl Lock {
     /// thread that may hold read guards on the segment.
     #[inline(always)]
     pub(super) fn lock(&self, map: &dyn Locks) -> (State, Marks) {
-        if !self.try_lock() {
-            self.lock_contended(map);
-        }
+        let state = self.try_lock().unwrap_or_else(|| self.lock_contended(map));
         sync::order_write_then_read();
-        // Relaxed, both: the lock orders them.
-        self.holder.store(ThreadId::current().0.get(), Relaxed);
-        let state = self.state.load(Relaxed);
         // The count of writes carries into `WIPE`.
-        let unlocked = (state & !(LOCKED | WAITED | CALM)) + ONE_AGE;
-        if unlocked & (QUIET | WIPE) == 0 && State(state).marks().are_idle() {
+        let unlocked = (state & !CALM) + ONE_AGE;
+        if unlocked & (QUIET | WIPE) == 0 && State(state).marks().are_few_and_idle() {
             return (State(unlocked), Marks::NONE);
         }
         self.exclude_readers(unlocked, map)
@@ -216,18 +218,19 @@ impl Lock {
 
     #[cold]
     #[inline(never)]
-    fn lock_contended(&self, map: &dyn Locks) {
+    fn lock_contended(&self, map: &dyn Locks) -> u64 {
         loop {
             self.wait_for_unlock(map);
-            if self.try_lock() {
-                return;
+            if let Some(state) = self.try_lock() {
+                return state;
             }
         }
     }
 
     #[inline(never)]
     fn exclude_readers(&self, state: u64, map: &dyn Locks) -> (State, Marks) {
-        let (wipe, state) = (state & WIPE != 0, state & !WIPE);
+        let wipe = state & WIPE != 0 || !State(state).marks().are_few();
+        let state = state & !WIPE;
         if state & QUIET != 0 && !barrier::heavy() {
             self.unlock(State(state));
             panic!("twochoice: the membarrier system call worked before, but is now refused");
@@ -246,7 +249,9 @@ impl Lock {
             }
         }
         if wipe {
-            state = state & !Marks::ALL.0 | busy.0;
+            // The writer's own record is in its cache, and it may well read next.
+            let own = readers::own_record().map_or(0, |record| record.mark.0);
+            state &= !Marks::ALL.0 | busy.0 | own;
         }
         (State(state), busy)
     }
@@ -285,8 +290,6 @@ impl Lock {
 
     #[inline(always)]
     pub(super) fn unlock(&self, state: State) {
-        // Relaxed: this thread alone must not find its own name here later.
-        self.holder.store(0, Relaxed);
         hold::publish(&self.state, state.0);
     }
 
@@ -310,7 +313,7 @@ impl Lock {
     /// Whether this thread is in the middle of a call on the segment.
     fn is_used_here(&self) -> bool {
         // Relaxed: a thread sees its own writes, and no other writes its name.
-        self.holder.load(Relaxed) == ThreadId::current().0.get() || self.is_searched_here()
+        self.state.load(Relaxed) & !WAITED == locked_by(ThreadId::current()) || self.is_searched_here()
     }
 }
 

@@ -17,6 +17,9 @@ use super::sync::{AtomicPtr, AtomicU32, Relaxed, Release, SeqCst};
 /// Threads fall into this many classes, and a lock has one mark for each.
 pub(super) const CLASSES: usize = if cfg!(twochoice_loom) { 4 } else { 48 };
 
+/// A writer leaves this many marks in place.
+const FEW: u32 = 2;
+
 /// A power of two, so that indexing needs no check.
 const HEADS: usize = CLASSES.next_power_of_two();
 
@@ -32,18 +35,26 @@ impl Marks {
     pub(super) const ALL: Self = Self(!0 << Self::FIRST_BIT);
     const FIRST_BIT: usize = 64 - CLASSES;
 
-    /// True only if no thread in these classes is searching or holds a read guard.
+    pub(super) fn are_few(self) -> bool {
+        self.0.count_ones() <= FEW
+    }
+
+    /// True only if there are few classes, and none of their threads is searching or
+    /// holds a read guard.
     #[inline(always)]
-    pub(super) fn are_idle(self) -> bool {
+    pub(super) fn are_few_and_idle(self) -> bool {
         let mut classes = self.0 >> Self::FIRST_BIT;
-        while classes != 0 {
+        for _ in 0..FEW {
+            if classes == 0 {
+                return true;
+            }
             let head = &registry().heads[classes.trailing_zeros() as usize % HEADS];
             if !follow(head).is_some_and(Record::is_plainly_idle) {
                 return false;
             }
             classes &= classes - 1;
         }
-        true
+        classes == 0
     }
 
     /// Whether a thread in these classes has a read guard on `address` in its own cells.

@@ -1,4 +1,5 @@
 //! The tags of one group, compared all at once.
+#![allow(unsafe_code)]
 
 use super::hash::Tag;
 use crate::config::MAX_GROUP_SLOTS;
@@ -83,7 +84,10 @@ impl Group {
     /// False only if no key with this tag and this first group is elsewhere.
     #[inline(always)]
     pub(crate) fn may_have_spilled(&self, tag: Tag) -> bool {
-        u32::from(self.filter) >> (tag.byte() % 8) & 1 != 0
+        // Otherwise the compiler takes the byte out of the vector by way of the stack.
+        // SAFETY: it is read through a reference.
+        let filter = unsafe { std::ptr::read_volatile(&self.filter) };
+        u32::from(filter) >> (tag.byte() % 8) & 1 != 0
     }
 
     #[inline(always)]
