@@ -133,7 +133,7 @@ impl Lock {
         cell.fill(self.searching());
         barrier::light();
         let marked =
-            |state: u64, mode: u64| state & (record.mark.0 | mode | LOCKED) == record.mark.0 | mode;
+            |state: u64, mode: u64| (state ^ !LOCKED) & (record.mark.0 | mode | LOCKED) == 0;
         // Acquire: the last writer's changes. If the segment is quiet, the next
         // writer's barrier makes this and the store above a handshake.
         let mut state = self.state.load(Acquire);
@@ -313,7 +313,8 @@ impl Lock {
     /// Whether this thread is in the middle of a call on the segment.
     fn is_used_here(&self) -> bool {
         // Relaxed: a thread sees its own writes, and no other writes its name.
-        self.state.load(Relaxed) & !WAITED == locked_by(ThreadId::current()) || self.is_searched_here()
+        self.state.load(Relaxed) & !WAITED == locked_by(ThreadId::current())
+            || self.is_searched_here()
     }
 }
 

@@ -16,6 +16,10 @@ const STEP: f64 = 1.4;
 /// A table of fewer groups than this doubles: its memory matters less than its speed.
 const DOUBLING_GROUPS: u64 = 4096;
 
+/// Such a table also doubles at this load, beyond which a third of its inserts would
+/// find their first group full. A table that was sized in advance keeps its limit.
+const DOUBLING_LOAD: f64 = 0.85;
+
 /// Reserved room beyond the expected number of entries, as a fraction of it.
 const RESERVE_MARGIN: f64 = 0.05;
 
@@ -122,19 +126,51 @@ fn max_load(config: Config) -> f64 {
 pub(crate) struct Plan {
     pub(crate) split: u8,
     pub(crate) shape: Shape,
+    pub(crate) limit: Limit,
+}
+
+/// How full the new segments may get.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Limit {
+    /// As full as the settings allow.
+    Full,
+    /// For a small table that is growing.
+    Early,
+}
+
+impl Limit {
+    pub(crate) fn of(self, shape: Shape, config: Config) -> u32 {
+        match self {
+            Self::Early if shape.groups > 2 => shape
+                .limit(config)
+                .min((shape.slots() as f64 * DOUBLING_LOAD) as u32),
+            _ => shape.limit(config),
+        }
+    }
 }
 
 impl Plan {
+    pub(crate) fn full(split: u8, shape: Shape) -> Self {
+        Self {
+            split,
+            shape,
+            limit: Limit::Full,
+        }
+    }
+
     /// The next size up for a full segment.
     pub(crate) fn grow(range: HashRange, from: Shape, config: Config, sharing: Sharing) -> Self {
         let width = config.group_slots;
         if from.width < width {
             let shape = Shape::holding(f64::from(from.width + 1), config);
-            return Self { split: 0, shape };
+            return Self::full(0, shape);
         }
-        let groups = match u64::from(from.groups) << range.depth() {
-            ..DOUBLING_GROUPS => from.groups * 2,
-            _ => range.next_size(from.groups, STEP).ceil() as u32,
+        let (groups, limit) = match u64::from(from.groups) << range.depth() {
+            ..DOUBLING_GROUPS => (from.groups * 2, Limit::Early),
+            _ => (
+                range.next_size(from.groups, STEP).ceil() as u32,
+                Limit::Full,
+            ),
         };
         let max_groups = match cfg!(twochoice_loom) {
             // A model must reach a split within a few inserts.
@@ -147,6 +183,7 @@ impl Plan {
         Self {
             split: u8::from(split),
             shape: Shape { groups, width },
+            limit,
         }
     }
 
@@ -170,7 +207,7 @@ impl Plan {
             }
             let shape = Shape::holding(share.ceil(), config);
             if shape.groups <= sharing.max_groups(depth) {
-                return Ok(Self { split, shape });
+                return Ok(Self::full(split, shape));
             }
         }
         Err(TryReserveError::OVERFLOW)

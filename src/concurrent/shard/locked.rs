@@ -226,16 +226,6 @@ impl<'a, K, V> Locked<'a, K, V> {
         &mut self.extras().grace
     }
 
-    /// Room for an entry, unless the segment may have to grow first.
-    #[inline(always)]
-    pub(crate) fn room_below_limit(&mut self, hash: Hash, config: Config) -> Option<Vacancy> {
-        let segment = self.segment();
-        let below = segment.len() < segment.limit();
-        segment
-            .easy_room(hash)
-            .or_else(|| below.then(|| self.make_room(hash, config)))
-    }
-
     #[inline(always)]
     pub(crate) fn make_room(&mut self, hash: Hash, config: Config) -> Vacancy {
         if self.readers == Marks::NONE && !self.state.has_extras() {

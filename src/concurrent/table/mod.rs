@@ -203,12 +203,7 @@ impl<K, V> SharedTable<K, V> {
                 len => Shape::holding(len as f64, self.config),
             };
             if shape.slots() < segment.shape().slots() {
-                locked.rebuild(
-                    Plan { split: 0, shape },
-                    self.seed,
-                    &rehash,
-                    &self.directory,
-                );
+                locked.rebuild(Plan::full(0, shape), self.seed, &rehash, &self.directory);
             } else {
                 locked.settle();
             }

@@ -304,13 +304,21 @@ impl<K, V> SharedTable<K, V> {
         K: Eq,
     {
         let hash = self.seed.mix(hash);
-        if let Some((mut locked, found)) = self.find_at_once(hash, |other| key == *other)
-            && let Some(place) = found
-                .map(Ok)
-                .or_else(|| locked.room_below_limit(hash, self.config).map(Err))
-        {
-            // SAFETY: just found under the lock.
-            return unsafe { Self::put(locked, place, hash, key, value) };
+        if let Some((mut locked, found)) = self.find_at_once(hash, |other| key == *other) {
+            // SAFETY: each place was just found under the lock. The calls are separate so
+            // that the commonest keeps the group and the lane that it has worked out.
+            unsafe {
+                if let Some(spot) = found {
+                    return Self::put(locked, Ok(spot), hash, key, value);
+                }
+                if let Some(vacancy) = locked.segment().easy_room(hash) {
+                    return Self::put(locked, Err(vacancy), hash, key, value);
+                }
+                if locked.segment().len() < locked.segment().limit() {
+                    let vacancy = locked.make_room(hash, self.config);
+                    return Self::put(locked, Err(vacancy), hash, key, value);
+                }
+            }
         }
         self.insert_slowly(hash, key, value, rehash)
     }

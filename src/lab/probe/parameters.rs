@@ -209,13 +209,11 @@ impl<'a> Probe<'a> {
             // The two halves are equal.
             groups -= groups % 2;
         }
-        Ok(Plan {
-            split: segments.ilog2() as u8,
-            shape: Shape {
-                groups: groups as u32,
-                width: width as u8,
-            },
-        })
+        let shape = Shape {
+            groups: groups as u32,
+            width: width as u8,
+        };
+        Ok(Plan::full(segments.ilog2() as u8, shape))
     }
 }
 

@@ -99,11 +99,11 @@ impl<K, V> Segment<K, V> {
     ///
     /// Removals leave stale bits, so every so many spills the filters are worked
     /// out afresh. The tags are enough for that.
-    #[inline(never)]
+    #[inline(always)]
     fn note_spill(&mut self, first: u32, tag: Tag, observer: &impl Observer) {
-        let period = self.graph.buckets() as usize + self.overflow_len();
         self.spills = self.spills.saturating_add(1);
-        if usize::from(self.spills) >= 3 * period + 16 {
+        let (spills, period) = (usize::from(self.spills), 3 * self.groups().len() + 16);
+        if spills >= period && spills >= period + 3 * self.overflow_len() {
             for group in self.groups() {
                 observer.group_read(std::ptr::from_ref(group).addr());
             }
@@ -147,6 +147,7 @@ impl<K, V> Segment<K, V> {
         vacancy
     }
 
+    #[inline(never)]
     fn move_for_room(
         &mut self,
         hash: Hash,

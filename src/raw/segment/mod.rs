@@ -34,7 +34,7 @@ use super::group::{Group, LANES, Lanes, prefetch};
 use super::hash::{Hash, Tag};
 use super::observer::Observer;
 use super::overflow::{Home, Overflow, OverflowKey};
-use super::sizing::Shape;
+use super::sizing::{Plan, Shape};
 use crate::placement::{Choice, Graph, HashRange, Pair};
 use crate::{Config, Stats};
 
@@ -134,20 +134,20 @@ impl<K, V> Segment<K, V> {
 
     pub(crate) fn new(
         range: HashRange,
-        shape: Shape,
+        plan: Plan,
         config: Config,
     ) -> Result<Self, TryReserveError> {
-        let graph = Graph::new(config.scheme(), shape.groups);
+        let graph = Graph::new(config.scheme(), plan.shape.groups);
         let shape = Shape {
             groups: graph.buckets(),
-            ..shape
+            ..plan.shape
         };
         Self::with_graph(
             range,
             graph,
             shape.width,
             config.choice,
-            shape.limit(config),
+            plan.limit.of(shape, config),
         )
     }
 

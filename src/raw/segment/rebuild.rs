@@ -6,7 +6,6 @@
 use std::sync::Arc;
 
 use super::super::hash::Seed;
-use super::super::sizing::Plan;
 use super::*;
 use crate::placement::{Side, lesser_loaded};
 
@@ -44,7 +43,7 @@ impl<K, V> Segment<K, V> {
         let mut parts = self
             .range
             .parts(plan.split)
-            .map(|range| Self::new(range, plan.shape, config));
+            .map(|range| Self::new(range, plan, config));
         let (mut first, mut rest) = (parts.next().expect("one part or more")?, Vec::new());
         if plan.split > 0 {
             rest = std::iter::once(Ok(first))

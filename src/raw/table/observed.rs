@@ -29,7 +29,7 @@ impl<K: Eq, V> FixedTable<K, V> {
     pub(crate) fn new(plan: Plan, config: Config) -> Result<Self, TryReserveError> {
         assert!(plan.shape.slots() != 0, "a fixed table needs slots");
         let ranges = HashRange::ALL.parts(plan.split);
-        let segments = ranges.map(|range| Segment::new(range, plan.shape, config));
+        let segments = ranges.map(|range| Segment::new(range, plan, config));
         Ok(Self {
             segments: Segments::from_vec(segments.collect::<Result<_, _>>()?),
             config,
