@@ -34,6 +34,7 @@ use super::group::{Group, LANES, Lanes, prefetch};
 use super::hash::{Hash, Tag};
 use super::observer::Observer;
 use super::overflow::{Home, Overflow, OverflowKey};
+use super::pointee;
 use super::sizing::{Plan, Shape};
 use crate::placement::{Choice, Graph, HashRange, Pair};
 use crate::{Config, Stats};
@@ -351,9 +352,9 @@ impl<K, V> Segment<K, V> {
         }
     }
 
-    /// Starts to load the first entry that a lookup of `hash` will compare.
+    /// The first entry that a lookup of `hash` will compare.
     #[inline(always)]
-    pub(crate) fn prefetch_entry(&self, hash: Hash) {
+    fn likely_entry(&self, hash: Hash) -> Option<Spot<K, V>> {
         let first = self.graph.first(hash.position);
         let second = || {
             let spilled = self.group(first).may_have_spilled(hash.tag);
@@ -362,8 +363,27 @@ impl<K, V> Segment<K, V> {
                     .next()
             })?
         };
-        if let Some(spot) = self.candidates(first, hash.tag).next().or_else(second) {
+        self.candidates(first, hash.tag).next().or_else(second)
+    }
+
+    /// Starts to load the first entry that a lookup of `hash` will compare.
+    #[inline(always)]
+    pub(crate) fn prefetch_entry(&self, hash: Hash) {
+        if let Some(spot) = self.likely_entry(hash) {
             prefetch(spot.entry.as_ptr());
+            if size_of::<(K, V)>() > align_of::<Group>() {
+                // The key and the value may lie on two lines.
+                prefetch(spot.entry.as_ptr().wrapping_add(1).wrapping_byte_sub(1));
+            }
+        }
+    }
+
+    /// Starts to load what that entry's key points to, for a key such as a `String`.
+    #[inline(always)]
+    pub(crate) fn prefetch_pointee(&self, hash: Hash) {
+        if let Some(spot) = self.likely_entry(hash) {
+            // SAFETY: the slot is occupied, and keys change only through `&mut self`.
+            pointee::prefetch(unsafe { key_of(spot.entry) });
         }
     }
 
