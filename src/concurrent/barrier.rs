@@ -41,6 +41,8 @@ pub(super) fn light() {
 /// Returns false if the system refused, as a sandbox entered later might.
 #[must_use]
 pub(super) fn heavy() -> bool {
+    #[cfg(twochoice_count)]
+    crate::raw::count::Event::Barrier.at(std::ptr::null::<()>());
     // The fences order this thread's own accesses around the call.
     fence(Ordering::SeqCst);
     let done = membarrier(Command::PrivateExpedited);

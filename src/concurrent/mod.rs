@@ -8,6 +8,8 @@
 
 mod barrier;
 mod claims;
+#[cfg(twochoice_count)]
+mod counted;
 pub(crate) mod dashmap_paths;
 mod directory;
 mod guard;

@@ -262,6 +262,8 @@ fn lease_record() -> Option<&'static Record> {
             record
         }
     };
+    #[cfg(twochoice_count)]
+    crate::raw::count::Event::Lease.at(record);
     RECORD.with(|own| own.set(Some(record)));
     Some(record)
 }

@@ -1,9 +1,20 @@
 //! The primitives of the protocol: std's, or loom's under `--cfg twochoice_loom`.
+//! Under `--cfg twochoice_count` the atomics also report each access.
 #![allow(unsafe_code)]
 
 pub(super) use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 pub(super) use imp::*;
+
+/// The cores that this process may use. The first call asks the system.
+pub(super) fn cores() -> usize {
+    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+    #[cfg(twochoice_count)]
+    let ask = crate::raw::count::twochoice_count_cores;
+    #[cfg(not(twochoice_count))]
+    let ask = || std::thread::available_parallelism().map_or(1, usize::from);
+    *CORES.get_or_init(ask)
+}
 
 #[cfg(not(twochoice_loom))]
 mod imp {
@@ -11,7 +22,11 @@ mod imp {
     use std::time::Duration;
 
     pub(crate) use parking_lot::Mutex;
+    #[cfg(not(twochoice_count))]
     pub(crate) use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
+
+    #[cfg(twochoice_count)]
+    pub(crate) use super::super::counted::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
 
     use parking_lot_core::{DEFAULT_PARK_TOKEN, DEFAULT_UNPARK_TOKEN};
 

@@ -257,6 +257,10 @@ impl<K, V> Block<K, V> {
     pub(crate) unsafe fn occupy(self, slot: Slot, tag: Tag, position: u32) -> NonNull<(K, V)> {
         // SAFETY: by the caller's promise.
         unsafe {
+            #[cfg(twochoice_count)]
+            for address in [self.tag(slot).cast::<u8>(), self.entry(slot).cast()] {
+                crate::raw::count::Event::PlainWrite.at(address.as_ptr());
+            }
             self.tag(slot).write(tag);
             if Self::KEEPS_POSITIONS {
                 self.position(slot).write(position);

@@ -4,6 +4,8 @@
 //! directory and a safe interface over it, and the concurrent table puts locks.
 
 pub(crate) mod block;
+#[cfg(twochoice_count)]
+pub(crate) mod count;
 mod error;
 pub(crate) mod group;
 pub(crate) mod hash;

@@ -8,13 +8,12 @@ mod read;
 mod write;
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::sync::OnceLock;
 
 use super::barrier;
 use super::directory::Directory;
 use super::readers;
 use super::shard::{Locked, Shard};
-use super::sync::{AtomicUsize, Relaxed};
+use super::sync::{self, AtomicUsize, Relaxed};
 use super::walk::Walk;
 use crate::placement::HashRange;
 use crate::raw::hash::Seed;
@@ -54,11 +53,8 @@ pub(super) struct Origin {
 
 /// Sixteen segments for each core, from 32 to 256.
 fn sharing() -> Sharing {
-    static DEPTH: OnceLock<u8> = OnceLock::new();
-    let depth = *DEPTH.get_or_init(|| {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        (cores.clamp(2, 16) * 16).next_power_of_two().ilog2() as u8
-    });
+    let segments = (sync::cores().clamp(2, 16) * 16).next_power_of_two();
+    let depth = segments.ilog2() as u8;
     Sharing::Shared { depth }
 }
 

@@ -109,6 +109,8 @@ impl<K, V> Segment<K, V> {
             }
             self.refresh_filters();
         }
+        #[cfg(twochoice_count)]
+        crate::raw::count::Event::PlainWrite.at(self.group(first));
         self.groups_mut()[first as usize].note_spill(tag);
     }
 
@@ -169,6 +171,8 @@ impl<K, V> Segment<K, V> {
             if tag.side() == Side::First {
                 self.note_spill(step.from, tag, observer);
             }
+            #[cfg(twochoice_count)]
+            crate::raw::count::Event::PlainWrite.at(self.group(step.from));
             // SAFETY: `to` is an empty slot. `from` is occupied and not pinned: the
             // search saw it so, and no group is left twice on one path.
             unsafe {

@@ -433,6 +433,10 @@ impl<K, V> Segment<K, V> {
     #[inline(always)]
     pub(crate) unsafe fn erase(&mut self, spot: Spot<K, V>) {
         self.len -= 1;
+        #[cfg(twochoice_count)]
+        if let Place::Slot(slot) = spot.place() {
+            crate::raw::count::Event::PlainWrite.at(self.group(slot.group));
+        }
         match usize::try_from(spot.place) {
             // SAFETY: the index is that of a tag in the block, by the caller's promise.
             Ok(tag) => unsafe { self.groups.cast::<Tag>().add(tag).write(Tag::EMPTY) },
