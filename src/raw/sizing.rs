@@ -165,12 +165,14 @@ impl Plan {
             let shape = Shape::holding(f64::from(from.width + 1), config);
             return Self::full(0, shape);
         }
-        let (groups, limit) = match u64::from(from.groups) << range.depth() {
-            ..DOUBLING_GROUPS => (from.groups * 2, Limit::Early),
-            _ => (
-                range.next_size(from.groups, STEP).ceil() as u32,
-                Limit::Full,
-            ),
+        let doubles = |groups: u32| (u64::from(groups) << range.depth()) < DOUBLING_GROUPS;
+        let groups = match doubles(from.groups) {
+            true => from.groups * 2,
+            false => range.next_size(from.groups, STEP).ceil() as u32,
+        };
+        let limit = match doubles(groups) {
+            true => Limit::Early,
+            false => Limit::Full,
         };
         let max_groups = match cfg!(twochoice_loom) {
             // A model must reach a split within a few inserts.
@@ -221,6 +223,27 @@ impl Plan {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// The depth and the plan after each growth of a table's first segment.
+    fn growth(sharing: Sharing) -> impl Iterator<Item = (u8, Plan)> {
+        let first = (0, Plan::full(0, Shape::NONE));
+        std::iter::successors(Some(first), move |&(depth, plan)| {
+            let range = HashRange::starting_at(0, depth);
+            let next = Plan::grow(range, plan.shape, Config::default(), sharing);
+            Some((depth + next.split, next))
+        })
+    }
+
+    #[test]
+    fn only_a_table_that_will_double_stops_early() {
+        for sharing in [Sharing::OneOwner, Sharing::Shared { depth: 5 }] {
+            let plans = growth(sharing).filter(|(_, plan)| plan.shape.groups > 2);
+            for (depth, plan) in plans.take(30) {
+                let small = (u64::from(plan.shape.groups) << depth) < DOUBLING_GROUPS;
+                assert_eq!(matches!(plan.limit, Limit::Early), small, "{plan:?}");
+            }
+        }
+    }
 
     #[test]
     fn a_shape_takes_what_it_was_sized_for() {
