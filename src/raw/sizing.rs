@@ -49,7 +49,11 @@ impl Sharing {
             _ if depth >= HashRange::MAX_DEPTH => MAX_GROUPS,
             // Under 65,536 entries at `MAX_LOAD`.
             Self::OneOwner => 4096,
-            Self::Shared { depth: wanted } if depth < wanted => 16,
+            Self::Shared { depth: wanted } if depth < wanted => match depth {
+                ..8 => 16,
+                // Small segments need wide margins, so only a large table has over 256.
+                _ => 128,
+            },
             Self::Shared { .. } => 2048,
         }
     }
@@ -242,6 +246,20 @@ mod tests {
                 let small = (u64::from(plan.shape.groups) << depth) < DOUBLING_GROUPS;
                 assert_eq!(matches!(plan.limit, Limit::Early), small, "{plan:?}");
             }
+        }
+    }
+
+    #[test]
+    fn only_a_large_table_has_over_256_segments() {
+        let (config, sharing) = (Config::default(), Sharing::Shared { depth: 10 });
+        let reserved = |entries| Plan::reserve(HashRange::ALL, entries, config, sharing).unwrap();
+        assert_eq!(
+            [1e5, 4e5, 1e6, 1e7].map(|n| reserved(n).split),
+            [8, 8, 10, 10]
+        );
+        for (depth, plan) in growth(sharing).take(30) {
+            assert!(depth <= 8 || plan.shape.groups >= 64, "{plan:?}");
+            assert!(depth >= 10 || plan.shape.groups <= 128, "{plan:?}");
         }
     }
 

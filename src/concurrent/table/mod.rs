@@ -51,9 +51,9 @@ pub(super) struct Origin {
     pub(super) position: u32,
 }
 
-/// Sixteen segments for each core, from 32 to 256.
+/// Sixteen segments for each core, from 32 to 1,024.
 fn sharing() -> Sharing {
-    let segments = (sync::cores().clamp(2, 16) * 16).next_power_of_two();
+    let segments = (sync::cores().clamp(2, 64) * 16).next_power_of_two();
     let depth = segments.ilog2() as u8;
     Sharing::Shared { depth }
 }
