@@ -10,9 +10,9 @@
 //!
 //! A writer reads only the cells of threads that have marked the lock, so its
 //! work follows the readers of this segment and not the threads alive. A reader
-//! marks once. A writer that finds more than two marks wipes those of idle threads,
-//! and so does every 128th, so a write seldom reads the cells of more threads than
-//! have read since the last one.
+//! marks once. A writer that finds more than two marks wipes them, and so does every
+//! 128th, so a write seldom reads the cells of more classes than have read since the
+//! last one. A class keeps its mark if it has a read guard or is searching here.
 //!
 //! # Quiet segments
 //!
@@ -240,11 +240,13 @@ impl Lock {
         for record in State(state).marks().records() {
             for cell in &record.cells {
                 let token = cell.get();
-                if !token.is_free() {
+                // A search of another segment is as good as a free cell: it can end
+                // only in a hold there, and entries never come here from there.
+                if token.kind() == Kind::Shared {
                     busy.0 |= record.mark.0;
-                    if token == self.searching() {
-                        self.wait_for_search(cell, State(state), map);
-                    }
+                } else if token == self.searching() {
+                    busy.0 |= record.mark.0;
+                    self.wait_for_search(cell, State(state), map);
                 }
             }
         }
