@@ -19,7 +19,8 @@
 //! The reader's `SeqCst` write stalls the processor for longer than the lookup
 //! takes. After some thousands of reads with no write, a segment turns quiet: its
 //! readers use a plain store, and the next writer pays for a [heavy
-//! barrier](barrier) in their stead and turns the mode off.
+//! barrier](barrier) in their stead and turns the mode off. The barrier stops every
+//! running thread, so the more of them there are, the more reads it takes.
 
 use std::ops::ControlFlow;
 
@@ -175,6 +176,7 @@ impl Lock {
     #[inline(never)]
     fn count_calm(&self, record: &Record) {
         record.uncrowd();
+        record.pace_samples();
         if barrier::is_available() {
             // Relaxed: the count guards no data, and the writer that clears
             // `QUIET` learns of it from the word that it locks.

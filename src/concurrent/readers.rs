@@ -8,11 +8,12 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
+use std::sync::atomic::AtomicUsize;
 
 use parking_lot::Mutex;
 
 use super::hold::{Hold, Kind, Token};
-use super::sync::{AtomicPtr, AtomicU32, Relaxed, Release, SeqCst};
+use super::sync::{self, AtomicPtr, AtomicU32, Relaxed, Release, SeqCst};
 
 /// Threads fall into this many classes, and a lock has one mark for each.
 pub(super) const CLASSES: usize = if cfg!(twochoice_loom) { 4 } else { 48 };
@@ -25,6 +26,13 @@ const HEADS: usize = CLASSES.next_power_of_two();
 
 /// The read guards that a thread can hold without writing to shared memory.
 const CELLS: usize = 4;
+
+/// One read in this many is sampled, for up to 2, 4, 8 and so on threads running at once.
+/// Each is prime, so that it does not fall in step with a loop over keys.
+const SAMPLE_PERIODS: [u32; 8] = [251, 509, 1021, 2039, 4093, 8191, 16381, 32749];
+
+/// The threads that have a record. Relaxed throughout: it only sets a pace.
+static LEASED: AtomicUsize = AtomicUsize::new(0);
 
 /// A set of classes: one bit for each, at the top of a word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -127,14 +135,26 @@ impl Record {
         }
     }
 
-    /// Counts a read, and is true for one in 251. The period is prime so that it
-    /// does not fall in step with a loop over keys.
+    /// Counts a read, and is true for those that are sampled.
     #[inline(always)]
     pub(super) fn sample_read(&self) -> bool {
         // Relaxed: only the record's thread uses the count.
         let left = self.reads.load(Relaxed).checked_sub(1);
-        self.reads.store(left.unwrap_or(250), Relaxed);
+        self.reads
+            .store(left.unwrap_or(SAMPLE_PERIODS[0] - 1), Relaxed);
         left.is_none()
+    }
+
+    /// Puts off the next sample in step with the threads that a heavy barrier would stop.
+    pub(super) fn pace_samples(&self) {
+        let threads = LEASED.load(Relaxed);
+        // loom's threads never give their records back.
+        if threads > 2 && !cfg!(twochoice_loom) {
+            let doublings = threads.min(sync::cores()).next_power_of_two().ilog2() as usize;
+            let period = SAMPLE_PERIODS[doublings.clamp(1, SAMPLE_PERIODS.len()) - 1];
+            // Relaxed: as in `sample_read`.
+            self.reads.store(period - 1, Relaxed);
+        }
     }
 }
 
@@ -214,6 +234,7 @@ impl Drop for Lease {
         // A record that still serves a guard, leaked or not, is not passed on.
         if let Some(record) = own_record().filter(|record| record.is_idle()) {
             RECORD.with(Cell::take);
+            LEASED.fetch_sub(1, Relaxed);
             let mut pool = registry().pool.lock();
             pool.spare.insert(record.index, record);
         }
@@ -264,6 +285,7 @@ fn lease_record() -> Option<&'static Record> {
     };
     #[cfg(twochoice_count)]
     crate::raw::count::Event::Lease.at(record);
+    LEASED.fetch_add(1, Relaxed);
     RECORD.with(|own| own.set(Some(record)));
     Some(record)
 }
