@@ -160,6 +160,29 @@ fn a_read_against_a_removal() {
     }
 }
 
+/// The first write finds three marks and wipes them, while the reader is idle, in another segment
+/// or in this one. The second has only the marks that are left to go by.
+#[test]
+fn reads_against_a_wipe_of_marks() {
+    for key in 1..3 {
+        model_with_preemptions(1, move || {
+            let map = narrow(3);
+            assert!(map.stats().segments > 1);
+            for _ in 0..2 {
+                race(&map, |map| read(map, 0), |_| ());
+            }
+            let write_twice = |map: &Map| {
+                map.insert(0, Watched::new(8));
+                map.insert(0, Watched::new(9));
+            };
+            race(&map, write_twice, |map| {
+                assert_eq!(read(map, key), Some(key));
+                assert!(matches!(read(map, 0), Some(0 | 8 | 9)));
+            });
+        });
+    }
+}
+
 #[test]
 fn two_inserts_of_one_key() {
     model(|| {
