@@ -56,11 +56,13 @@ pub enum Error {
         detail: String,
     },
     /// A key is longer than [`MAX_KEY_BYTES`].
+    #[non_exhaustive]
     KeyTooLong {
         /// Its length in bytes.
         len: usize,
     },
     /// A value is longer than [`MAX_VALUE_BYTES`].
+    #[non_exhaustive]
     ValueTooLong {
         /// Its length in bytes.
         len: usize,

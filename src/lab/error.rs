@@ -23,12 +23,6 @@ pub enum Error {
         /// How many are available.
         available: u64,
     },
-    /// This machine cannot make the measurement.
-    #[non_exhaustive]
-    Unsupported {
-        /// What it lacks.
-        message: String,
-    },
     /// The operating system refused a call.
     #[non_exhaustive]
     Io {
@@ -58,7 +52,7 @@ impl From<disk::Error> for Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Invalid { message } | Self::Unsupported { message } => f.write_str(message),
+            Self::Invalid { message } => f.write_str(message),
             Self::TooLarge { needed, available } => write!(
                 f,
                 "this would need about {} MiB of memory, and {} MiB are available",

@@ -5,6 +5,7 @@
 //! - [`seek`] measures what a cold lookup reads from a [`DiskMap`](crate::disk::DiskMap).
 //!
 //! Each is seeded: the same parameters give the same counts. Only times vary.
+//! A later release may give other counts, because these follow the tables' code.
 
 mod error;
 mod memory;

@@ -83,7 +83,7 @@ fn an_insert_that_recomputes_the_filters_reads_the_whole_segment() {
         .slots(90)
         .loads((50..=90).map(|keys| f64::from(keys) / 90.0))
         .trials(1)
-        .run(|_, _| {})
+        .run()
         .unwrap();
     let most = report.loads.iter().map(|at| at.inserts.groups.max);
     assert_eq!(most.fold(0.0, f64::max), 6.0);
@@ -101,7 +101,7 @@ fn first_overflow_matches_an_independent_simulation() {
             .slots(14 * 2048)
             .loads([])
             .trials(15)
-            .run(|done, total| steps.push((done, total)))
+            .run_with_progress(|done, total| steps.push((done, total)))
             .unwrap();
         assert_near(&report.first_overflow.median.into(), expected, 0.025);
         assert!(steps.into_iter().eq((1..=15).map(|done| (done, 15))));
@@ -241,4 +241,14 @@ fn each_run_for_cachegrind_works_on_the_keys_that_it_is_sent() {
     }
     replay("--slots 61 --replay 0").fails(&["too few distinct keys (60)"]);
     replay("--replay 6").fails(&["below 6"]);
+}
+
+#[test]
+fn experiments_and_their_results_can_cross_threads() {
+    use twochoice::lab::{Error, probe, seek, sim};
+
+    fn shared<T: Send + Sync>() {}
+    shared::<(Probe<'_>, probe::Report, Error)>();
+    shared::<(seek::Sweep, seek::Existing, seek::Findings)>();
+    shared::<(sim::Simulation, sim::Summary)>();
 }

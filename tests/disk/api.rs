@@ -135,3 +135,12 @@ fn a_read_only_handle_refuses_every_write() {
     table.sync().unwrap();
     assert_holds(&table, &model);
 }
+
+#[test]
+fn the_types_can_cross_threads() {
+    use twochoice::disk::{Builder, Iter, Loaded, Salvaged, Stats};
+
+    fn shared<T: Send + Sync>() {}
+    shared::<(DiskMap, Batch, Options, Error, Stats, Loaded, Salvaged)>();
+    shared::<(Builder<'_>, Iter<'_>)>();
+}

@@ -47,7 +47,7 @@ fn every_call_refuses_a_key_beyond_the_limit() {
     ] {
         let error = result.unwrap_err();
         assert!(
-            matches!(error, Error::KeyTooLong { len: 65_536 }),
+            matches!(error, Error::KeyTooLong { len: 65_536, .. }),
             "{error}"
         );
         assert!(error.to_string().contains("65535"), "{error}");
@@ -69,7 +69,7 @@ fn every_call_refuses_a_value_beyond_the_limit() {
         table.builder().unwrap().insert("key", &value),
     ] {
         let error = result.unwrap_err();
-        assert!(matches!(error, Error::ValueTooLong { len } if len == value.len()));
+        assert!(matches!(error, Error::ValueTooLong { len, .. } if len == value.len()));
         assert!(error.to_string().contains("1 GiB"), "{error}");
     }
     assert_holds(&table, &Model::new());

@@ -14,7 +14,7 @@
 //!     .max_moves(1)
 //!     .slots(15_000)
 //!     .loads([0.8])
-//!     .run(|_done, _total| {})?;
+//!     .run()?;
 //! assert!(report.first_overflow.median > 0.9);
 //! assert_eq!(report.loads[0].hits.groups.max, 2.0);
 //! # Ok::<(), twochoice::lab::Error>(())
@@ -31,4 +31,6 @@ pub use crate::placement::Choice;
 pub use keys::Keys;
 pub use parameters::Probe;
 pub use report::{AtLoad, Costs, Report};
+// For the command only: not part of the API.
+#[doc(hidden)]
 pub use workload::{Contender, Lookup, Workload};

@@ -18,8 +18,8 @@ const BYTES_PER_SLOT: u64 = 80;
 
 /// One setting of the table, and how to measure it.
 ///
-/// It starts from the table's own defaults. Nothing here panics: [`check`](Self::check),
-/// [`run`](Self::run) and [`workload`](Self::workload) refuse bad values.
+/// It starts from the table's own defaults. Nothing here panics: [`check`](Self::check) and
+/// [`run`](Self::run) refuse bad values.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Probe<'a> {
@@ -120,13 +120,18 @@ impl<'a> Probe<'a> {
         self.setup(&self.loads).map(drop)
     }
 
-    /// Measures. `progress` is given the steps done and their total after each step; a trial
-    /// takes one step for the first overflow and one for each load.
+    /// Measures.
     ///
     /// # Errors
     ///
     /// As [`check`](Self::check).
-    pub fn run(&self, mut progress: impl FnMut(u64, u64)) -> Result<Report, Error> {
+    pub fn run(&self) -> Result<Report, Error> {
+        self.run_with_progress(|_, _| {})
+    }
+
+    /// Like [`run`](Self::run). `progress` is given the steps done and their total after each
+    /// step; a trial takes one step for the first overflow and one for each load.
+    pub fn run_with_progress(&self, mut progress: impl FnMut(u64, u64)) -> Result<Report, Error> {
         let setup = self.setup(&self.loads)?;
         let (mut done, total) = (0, self.trials as u64 * (self.loads.len() as u64 + 1));
         let mut step = || {
@@ -145,6 +150,7 @@ impl<'a> Probe<'a> {
     /// # Errors
     ///
     /// As [`check`](Self::check).
+    #[doc(hidden)] // For the command only.
     pub fn workload(&self, contender: Contender, load: f64) -> Result<Workload<'a>, Error> {
         let setup = self.setup(&[load])?;
         match self.keys {

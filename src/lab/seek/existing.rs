@@ -39,13 +39,18 @@ impl Existing {
         self
     }
 
-    /// Measures the table, and calls `progress` with the lookups done and their total.
+    /// Measures the table.
     ///
     /// # Errors
     ///
     /// If the table is missing, empty, damaged or open for writing, or if the number
     /// of lookups is 0 or would not fit in memory.
-    pub fn run(&self, progress: impl FnMut(u64, u64)) -> Result<Row, Error> {
+    pub fn run(&self) -> Result<Row, Error> {
+        self.run_with_progress(|_, _| {})
+    }
+
+    /// Like [`run`](Self::run), and calls `progress` with the lookups done and their total.
+    pub fn run_with_progress(&self, progress: impl FnMut(u64, u64)) -> Result<Row, Error> {
         measure::check_lookups(self.lookups, 0, 0)?;
         let mut step = measure::stepper(1, self.lookups, progress);
         measure::table(&self.path, self.lookups, self.seed, &mut step)

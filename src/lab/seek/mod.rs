@@ -18,7 +18,7 @@
 //!     .choices([Choice::FirstWithRoom])
 //!     .records(10_000)
 //!     .lookups(100)
-//!     .run(|done, total| eprintln!("{done} of {total}"))?;
+//!     .run()?;
 //! let [near, far] = &findings.rows[..] else { unreachable!() };
 //! assert!(near.hits.distance.median <= 4.0);
 //! assert!(far.hits.distance.median > 4.0);

@@ -52,6 +52,7 @@ impl Default for Sweep {
 
 impl Sweep {
     /// The values of Δ that are tried by default, beside [`UNCONSTRAINED`].
+    #[doc(hidden)] // For the command only.
     pub const DELTAS: &[usize] = &[1, 2, 4, 16, 64];
 
     /// A folder on the device to measure. Default: the current folder.
@@ -60,7 +61,7 @@ impl Sweep {
         self
     }
 
-    /// The placements to try. Default: [`DELTAS`](Self::DELTAS), [`UNCONSTRAINED`] and groups.
+    /// The placements to try. Default: Δ of 1, 2, 4, 16 and 64, [`UNCONSTRAINED`] and groups.
     pub fn placements(mut self, placements: impl IntoIterator<Item = Placement>) -> Self {
         self.placements = distinct(placements);
         self
@@ -108,13 +109,18 @@ impl Sweep {
         self
     }
 
-    /// Runs the sweep, and calls `progress` with the lookups done and their total.
+    /// Runs the sweep.
     ///
     /// # Errors
     ///
     /// Before any work, if a parameter is meaningless or a table would not fit in memory
     /// or on the disk. Later, if a file cannot be written or read.
-    pub fn run(&self, progress: impl FnMut(u64, u64)) -> Result<Findings, Error> {
+    pub fn run(&self) -> Result<Findings, Error> {
+        self.run_with_progress(|_, _| {})
+    }
+
+    /// Like [`run`](Self::run), and calls `progress` with the lookups done and their total.
+    pub fn run_with_progress(&self, progress: impl FnMut(u64, u64)) -> Result<Findings, Error> {
         let settings = self.settings()?;
         self.check_records()?;
         self.check_room()?;

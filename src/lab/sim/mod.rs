@@ -70,7 +70,7 @@ impl Simulation {
 
     /// Lets each ball move up to `moves` earlier ones to their other bins, so that the least
     /// loaded bin within reach takes the load (section 3). Only for a process on a graph.
-    pub fn moves(self, moves: u32) -> Self {
+    pub fn max_moves(self, moves: u32) -> Self {
         Self { moves, ..self }
     }
 

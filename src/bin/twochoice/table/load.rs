@@ -161,9 +161,9 @@ impl<'a> Staged<'a> {
         if let Some(builder) = &mut self.builder {
             return builder.insert(key, value);
         }
-        // A batch would say so only when applied, too late to name the line.
+        // The table refuses such a key at once. A batch would do so too late to name the line.
         if key.len() > MAX_KEY_BYTES {
-            return Err(Error::KeyTooLong { len: key.len() });
+            return self.table.insert(key, value);
         }
         self.held_bytes += key.len() + value.len() + RECORD_OVERHEAD;
         if self.held_bytes > BATCH_BYTES {

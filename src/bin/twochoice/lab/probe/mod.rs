@@ -97,7 +97,10 @@ pub fn run(args: Args) -> Outcome {
     let progress = Progress::steps("Probing", steps);
     let mut reports = Vec::new();
     for &setting in &settings {
-        reports.push((setting, probe(setting).run(|_, _| progress.advance(1))?));
+        reports.push((
+            setting,
+            probe(setting).run_with_progress(|_, _| progress.advance(1))?,
+        ));
     }
     drop(progress);
 

@@ -57,7 +57,7 @@ pub fn section(plan: Plan, dir: &Path) -> Outcome<Section> {
         .records(records)
         .lookups(lookups as usize)
         .seed(plan.seed)
-        .run(|_, _| ())?;
+        .run()?;
     let rows = &findings.rows;
     let figure = |title, y, series, caption| Figure {
         title,

@@ -37,10 +37,7 @@ fn achievable_load(probe: &Probe<'_>, flags: &str) -> Outcome<Figure> {
                 .clone()
                 .placement(Placement::Near { delta })
                 .max_moves(moves);
-            Ok((
-                delta as f64,
-                100.0 * probe.run(|_, _| ())?.first_overflow.median,
-            ))
+            Ok((delta as f64, 100.0 * probe.run()?.first_overflow.median))
         };
         Ok(Series {
             name: format!("h = {moves}"),
@@ -77,7 +74,7 @@ fn cache_lines(probe: &Probe<'_>, flags: &str) -> Outcome<Figure> {
         ("lesser loaded", Choice::LesserLoaded),
         ("first with room", Choice::FirstWithRoom),
     ] {
-        let report = probe.clone().choice(choice).run(|_, _| ())?;
+        let report = probe.clone().choice(choice).run()?;
         let line = |kind, lines: fn(&AtLoad) -> f64| Series {
             name: format!("{kind}, {rule}"),
             points: report

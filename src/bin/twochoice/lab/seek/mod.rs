@@ -125,12 +125,14 @@ pub fn run(args: Args) -> Outcome {
     let (rows, recommendations) = match args.table.or(args.named_table) {
         Some(path) => {
             let table = Existing::new(path).seed(args.seed);
-            let row = set(table, args.lookups, Existing::lookups).run(progress_bar())?;
+            let row =
+                set(table, args.lookups, Existing::lookups).run_with_progress(progress_bar())?;
             (vec![row], Vec::new())
         }
         None => {
             let sweep = args.sweep.into_sweep()?.seed(args.seed);
-            let findings = set(sweep, args.lookups, Sweep::lookups).run(progress_bar())?;
+            let findings =
+                set(sweep, args.lookups, Sweep::lookups).run_with_progress(progress_bar())?;
             (findings.rows, findings.recommendations)
         }
     };

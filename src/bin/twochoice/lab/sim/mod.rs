@@ -68,7 +68,7 @@ pub fn run(args: Args) -> Outcome {
     }
     let simulation = Simulation::new(setup.process.clone(), setup.bins)
         .balls(setup.balls)
-        .moves(setup.moves.unwrap_or(0))
+        .max_moves(setup.moves.unwrap_or(0))
         .trials(setup.trials)
         .seed(setup.seed);
     let summary = {
