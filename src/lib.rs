@@ -1,4 +1,27 @@
-#![doc = include_str!("../README.md")]
+//! Hash tables built on Kenthapadi and Panigrahy's "Balanced Allocation on Graphs".
+//!
+//! Each key has two candidate buckets, and a few cuckoo moves make room, so a table
+//! runs up to 95% full and grows one small segment at a time.
+//!
+//! | Item | Use | Feature |
+//! |---|---|---|
+//! | [`HashMap`], [`HashSet`] | In place of std's: less memory, and no long pause to resize | |
+//! | [`ConcurrentMap`], [`ConcurrentSet`] | In place of DashMap: a guard holds only its own entry | |
+//! | `disk::DiskMap` | A table in a memory-mapped file, safe against power loss | `disk` |
+//! | `lab` | The paper's processes, and counts of probes and seeks | `lab` |
+//!
+//! The features `serde` and `rayon` add those traits to the four collections in memory.
+//!
+//! ```
+//! let counts = twochoice::ConcurrentMap::new();
+//! std::thread::scope(|scope| {
+//!     for line in ["to be or", "not to be"] {
+//!         let counts = &counts;
+//!         scope.spawn(move || line.split(' ').for_each(|word| *counts.entry(word).or_insert(0) += 1));
+//!     }
+//! });
+//! assert_eq!(*counts.get("be").unwrap(), 2);
+//! ```
 #![warn(missing_debug_implementations, unnameable_types)]
 
 #[cfg(doctest)]
@@ -48,3 +71,7 @@ pub mod hash_map {
 pub mod hash_set {
     pub use crate::set::*;
 }
+
+#[cfg(all(doctest, feature = "disk"))]
+#[doc = include_str!("../README.md")]
+struct Readme;
