@@ -6,34 +6,45 @@
 #[path = "../support/mod.rs"]
 mod support;
 
-mod capacity;
 mod checker;
-mod guards;
-mod iteration;
-mod leaked;
 mod linearizability;
 mod stress;
+
+#[cfg(not(twochoice_stress_only))]
+mod capacity;
+#[cfg(not(twochoice_stress_only))]
+mod guards;
+#[cfg(not(twochoice_stress_only))]
+mod iteration;
+#[cfg(not(twochoice_stress_only))]
+mod leaked;
+#[cfg(not(twochoice_stress_only))]
 mod thread_lifecycle;
+#[cfg(not(twochoice_stress_only))]
 mod waiting;
 
 // ThreadSanitizer is given only the modules above, which race threads against each other.
-#[cfg(not(twochoice_thread_sanitizer))]
+#[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod extras;
-#[cfg(not(twochoice_thread_sanitizer))]
+#[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod layouts;
-#[cfg(not(twochoice_thread_sanitizer))]
+#[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod model;
-#[cfg(not(twochoice_thread_sanitizer))]
+#[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod poor_hashes;
-#[cfg(not(twochoice_thread_sanitizer))]
+#[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod reentry;
-#[cfg(not(twochoice_thread_sanitizer))]
+#[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod script;
-#[cfg(not(twochoice_thread_sanitizer))]
+#[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod unwinding;
 
 // Slow to compile, and about the safe layer.
-#[cfg(not(any(twochoice_address_sanitizer, twochoice_thread_sanitizer)))]
+#[cfg(not(any(
+    twochoice_stress_only,
+    twochoice_address_sanitizer,
+    twochoice_thread_sanitizer
+)))]
 mod dashmap_api;
 
 use std::collections::BTreeMap;
