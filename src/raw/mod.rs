@@ -11,7 +11,6 @@ pub(crate) mod group;
 pub(crate) mod hash;
 pub(crate) mod observer;
 pub(crate) mod overflow;
-pub(crate) mod pointee;
 pub(crate) mod segment;
 pub(crate) mod sizing;
 mod table;

@@ -10,7 +10,6 @@ use super::*;
 use crate::raw::BATCH;
 use crate::raw::group::prefetch;
 use crate::raw::hash::Hash;
-use crate::raw::pointee;
 
 impl<K, V> SharedTable<K, V> {
     /// Enters a segment if nothing at all is in the way. It is the one for `hash`
@@ -134,7 +133,7 @@ impl<K, V> SharedTable<K, V> {
     }
 
     /// Looks the keys up in order. Each run of them passes through stages of
-    /// prefetching first: the shard, the tags, the likely entry, and its key's heap memory.
+    /// prefetching first: the shard, the tags, and the likely entry.
     pub(crate) fn read_batch<Q>(
         &self,
         keys: &[Q],
@@ -159,11 +158,6 @@ impl<K, V> SharedTable<K, V> {
             for &hash in &*hashes {
                 if let Some(reading) = self.enter_at_once(hash) {
                     reading.segment().prefetch_entry(hash);
-                }
-            }
-            for &hash in hashes.iter().filter(|_| pointee::is_likely::<K>()) {
-                if let Some(reading) = self.enter_at_once(hash) {
-                    reading.segment().prefetch_pointee(hash);
                 }
             }
             for (index, (&hash, key)) in hashes.iter().zip(keys).enumerate() {

@@ -34,7 +34,6 @@ use super::group::{Group, LANES, Lanes, prefetch};
 use super::hash::{Hash, Tag};
 use super::observer::Observer;
 use super::overflow::{Home, Overflow, OverflowKey};
-use super::pointee;
 use super::sizing::{Plan, Shape};
 use crate::placement::{Choice, Graph, HashRange, Pair};
 use crate::{Config, Stats};
@@ -375,15 +374,6 @@ impl<K, V> Segment<K, V> {
                 // The key and the value may lie on two lines.
                 prefetch(spot.entry.as_ptr().wrapping_add(1).wrapping_byte_sub(1));
             }
-        }
-    }
-
-    /// Starts to load what that entry's key points to, for a key such as a `String`.
-    #[inline(always)]
-    pub(crate) fn prefetch_pointee(&self, hash: Hash) {
-        if let Some(spot) = self.likely_entry(hash) {
-            // SAFETY: the slot is occupied, and keys change only through `&mut self`.
-            pointee::prefetch(unsafe { key_of(spot.entry) });
         }
     }
 

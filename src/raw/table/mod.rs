@@ -15,7 +15,6 @@ pub(crate) use iter::*;
 
 use self::segments::Segments;
 use super::hash::Seed;
-use super::pointee;
 use super::segment::Segment;
 use crate::{Config, Stats};
 
@@ -96,7 +95,7 @@ impl<K, V> Table<K, V> {
     }
 
     /// Looks the keys up in order. Each run of them passes through stages of
-    /// prefetching first: the tags, the likely entry, and its key's heap memory.
+    /// prefetching first: the tags, and the likely entry.
     pub(crate) fn get_batch<Q>(
         &self,
         keys: &[Q],
@@ -115,9 +114,6 @@ impl<K, V> Table<K, V> {
             stages
                 .iter()
                 .for_each(|&(hash, segment)| segment.prefetch_entry(hash));
-            for &(hash, segment) in stages.iter().filter(|_| pointee::is_likely::<K>()) {
-                segment.prefetch_pointee(hash);
-            }
             for (index, (&(hash, segment), key)) in stages.iter().zip(keys).enumerate() {
                 let spot = segment.find(hash, |other| eq(key, other), &());
                 // SAFETY: the spot is current while `self` is borrowed.
