@@ -6,6 +6,9 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+#[cfg(twochoice_under_thread)]
+mod harness_thread;
+
 mod checker;
 mod linearizability;
 mod stress;
