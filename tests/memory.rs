@@ -143,9 +143,13 @@ fn stats_report_the_bytes_allocated_and_drop_frees_them() {
             let meter = Meter::start();
             let map = Map::with_config_and_hasher(config, hashing);
             fill(&map, 0..hashing.affordable(50_000));
-            let (live, reported) = (meter.live(), map.stats().bytes);
+            let (live, stats) = (meter.live(), map.stats());
+            let reported = stats.bytes;
+            // The index of an overflow is a B-tree, with nodes from 5/11 full to full as the
+            // allocator's addresses fall. That is 50 to 130 bytes an entry, reported as 90.
+            let estimated = 40 * stats.overflow;
             assert!(
-                live.abs_diff(reported) <= live / 20 + 4096,
+                live.abs_diff(reported) <= live / 20 + 4096 + estimated,
                 "{reported} of {live}, {config:?}, {hashing:?}"
             );
             drop(map);
