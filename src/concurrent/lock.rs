@@ -31,7 +31,7 @@ use super::sync::{self, Acquire, AtomicU32, AtomicU64, Relaxed, Release, SeqCst}
 use crate::raw::sizing::LEN_BITS;
 
 const LOCKED: u64 = 1 << 1;
-const QUIET: u64 = 1 << 2;
+pub(super) const QUIET: u64 = 1 << 2;
 /// The segment may have claims, iterators or entries to settle.
 const EXTRAS: u64 = 1 << 3;
 /// Sampled reads since the last write. They cost about as much as the barrier.
@@ -133,19 +133,18 @@ impl Lock {
     pub(super) fn try_enter(&self, record: &Record, cell: &Hold) -> Option<State> {
         cell.fill(self.searching());
         barrier::light();
-        let marked =
-            |state: u64, mode: u64| (state ^ !LOCKED) & (record.mark.0 | mode | LOCKED) == 0;
         // Acquire: the last writer's changes. If the segment is quiet, the next
         // writer's barrier makes this and the store above a handshake.
         let mut state = self.state.load(Acquire);
-        if !marked(state, QUIET) {
+        // A locked word is never quiet.
+        if !state & record.quiet_mark != 0 {
             if record.sample_read() {
                 self.count_calm(record);
             }
             cell.fill_and_fence(self.searching());
             // SeqCst: the reader's read in the handshake. It also acquires.
             state = self.state.load(SeqCst);
-            if !marked(state, 0) {
+            if state & LOCKED != 0 || state & record.mark.0 == 0 {
                 cell.change(Token::FREE);
                 return None;
             }

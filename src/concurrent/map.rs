@@ -17,6 +17,7 @@ pub use self::iter::{Iter, IterMut, OwningIter};
 pub use self::read_only::ReadOnlyView;
 pub use self::try_result::TryResult;
 use super::table::SharedTable;
+use crate::raw::hash::KeyHash;
 use crate::{Config, RandomState, Stats, TryReserveError};
 
 /// A hash map that threads share, with the API of `DashMap` 6.
@@ -90,10 +91,10 @@ pub struct ConcurrentMap<K, V, S = RandomState> {
     hash_key: HashKey<K, S>,
 }
 
-/// `S::hash_one`, captured where `S: BuildHasher` is known. Only `Clone` calls
+/// `KeyHash::of`, captured where `S: BuildHasher` is known. Only `Clone` calls
 /// it: `DashMap`'s asks for no more than `S: Clone`, which is also all that
 /// `#[derive(Clone)]` on a generic wrapper provides.
-type HashKey<K, S> = fn(&S, &K) -> u64;
+type HashKey<K, S> = fn(&S, &K) -> KeyHash;
 
 impl<K: Eq + Hash, V> ConcurrentMap<K, V> {
     /// Creates an empty map, without allocating.
@@ -188,7 +189,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
         Self {
             table,
             hasher,
-            hash_key: |hasher, key| hasher.hash_one(key),
+            hash_key: KeyHash::of,
         }
     }
 
@@ -208,7 +209,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// ```
     pub fn try_reserve(&mut self, additional: usize) -> Result<(), TryReserveError> {
         self.table
-            .try_reserve(additional, |key| self.hasher.hash_one(key))
+            .try_reserve(additional, |key| KeyHash::of(&self.hasher, key))
     }
 
     /// Gives back the memory that the present entries do not need.
@@ -233,17 +234,17 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// ```
     #[inline]
     pub fn hash_usize<T: Hash>(&self, item: &T) -> usize {
-        self.hash(item) as usize
+        self.hasher.hash_one(item) as usize
     }
 
     #[inline]
-    pub(super) fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> u64 {
-        self.hasher.hash_one(key)
+    pub(super) fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> KeyHash {
+        KeyHash::of(&self.hasher, key)
     }
 
     /// How the table hashes the keys that it moves.
     #[inline]
-    pub(super) fn rehash(&self) -> impl Fn(&K) -> u64 {
+    pub(super) fn rehash(&self) -> impl Fn(&K) -> KeyHash {
         |key| self.hash(key)
     }
 }

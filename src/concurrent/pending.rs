@@ -63,6 +63,16 @@ impl Pending {
         }
     }
 
+    pub(super) fn contains(&self, place: Place) -> bool {
+        match place {
+            Place::Slot(slot) => {
+                let lanes = self.groups.get(slot.group as usize);
+                lanes.is_some_and(|lanes| lanes.contains(slot.lane as usize))
+            }
+            Place::Overflow(key) => self.overflow.contains(&key),
+        }
+    }
+
     /// Returns whether the entry was pending.
     pub(super) fn remove(&mut self, place: Place) -> bool {
         match place {

@@ -13,6 +13,7 @@ use std::sync::atomic::AtomicUsize;
 use parking_lot::Mutex;
 
 use super::hold::{Hold, Kind, Token};
+use super::lock::QUIET;
 use super::sync::{self, AtomicPtr, AtomicU32, Relaxed, Release, SeqCst};
 
 /// Threads fall into this many classes, and a lock has one mark for each.
@@ -97,6 +98,8 @@ pub(super) struct Record {
     pub(super) cells: [Hold; CELLS],
     /// This record's class.
     pub(super) mark: Marks,
+    /// The bits of a lock that let this thread in without a fence.
+    pub(super) quiet_mark: u64,
     next: AtomicPtr<Record>,
     /// Not zero if a cell but the first has been used, or `next` is set.
     crowded: AtomicU32,
@@ -135,26 +138,27 @@ impl Record {
         }
     }
 
-    /// Counts a read, and is true for those that are sampled.
+    /// Counts a read, and is true for those that are sampled. The caller must then
+    /// [set the next sample](Self::pace_samples).
     #[inline(always)]
     pub(super) fn sample_read(&self) -> bool {
         // Relaxed: only the record's thread uses the count.
-        let left = self.reads.load(Relaxed).checked_sub(1);
-        self.reads
-            .store(left.unwrap_or(SAMPLE_PERIODS[0] - 1), Relaxed);
-        left.is_none()
+        let left = self.reads.load(Relaxed) - 1;
+        self.reads.store(left, Relaxed);
+        left == 0
     }
 
-    /// Puts off the next sample in step with the threads that a heavy barrier would stop.
+    /// Sets the next sample, in step with the threads that a heavy barrier would stop.
     pub(super) fn pace_samples(&self) {
         let threads = LEASED.load(Relaxed);
         // loom's threads never give their records back.
-        if threads > 2 && !cfg!(twochoice_loom) {
-            let doublings = threads.min(sync::cores()).next_power_of_two().ilog2() as usize;
-            let period = SAMPLE_PERIODS[doublings.clamp(1, SAMPLE_PERIODS.len()) - 1];
-            // Relaxed: as in `sample_read`.
-            self.reads.store(period - 1, Relaxed);
-        }
+        let doublings = match threads > 2 && !cfg!(twochoice_loom) {
+            true => threads.min(sync::cores()).next_power_of_two().ilog2() as usize,
+            false => 1,
+        };
+        let period = SAMPLE_PERIODS[doublings.clamp(1, SAMPLE_PERIODS.len()) - 1];
+        // Relaxed: as in `sample_read`.
+        self.reads.store(period, Relaxed);
     }
 }
 
@@ -266,12 +270,14 @@ fn lease_record() -> Option<&'static Record> {
             pool.made += 1;
             // loom may switch threads at an atomic, and cannot see this lock.
             drop(pool);
+            let mark = Marks(1 << (Marks::FIRST_BIT + class));
             let record: &Record = Box::leak(Box::new(Record {
                 cells: std::array::from_fn(|_| Hold::new()),
-                mark: Marks(1 << (Marks::FIRST_BIT + class)),
+                mark,
+                quiet_mark: mark.0 | QUIET,
                 next: AtomicPtr::new(std::ptr::null_mut()),
                 crowded: AtomicU32::new(0),
-                reads: AtomicU32::new(0),
+                reads: AtomicU32::new(1),
                 index,
             }));
             // SeqCst: see `follow`. It also publishes the record.

@@ -59,7 +59,7 @@ impl Buffer {
             return None;
         }
         let is_it = |latest: &Latest| latest.is_for(hash, key, &self.encoded);
-        let (latest, ()) = self.latest.get(hash.bits(), is_it)?;
+        let (latest, ()) = self.latest.get(hash.in_memory(), is_it)?;
         Some(latest.change(&self.encoded))
     }
 
@@ -71,7 +71,7 @@ impl Buffer {
         let is_it = |latest: &Latest| latest.is_for(hash, change.key(), &self.encoded);
         match self
             .latest
-            .entry(hash.bits(), is_it, |latest| latest.hash.bits())
+            .entry(hash.in_memory(), is_it, |latest| latest.hash.in_memory())
         {
             Ok(entry) => {
                 Some(std::mem::replace(&mut entry.into_mut().0, new).change(&self.encoded))

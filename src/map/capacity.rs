@@ -5,6 +5,7 @@ use std::hash::{BuildHasher, Hash};
 
 use super::HashMap;
 use crate::Stats;
+use crate::raw::hash::KeyHash;
 
 impl<K, V, S> HashMap<K, V, S> {
     /// The number of entries.
@@ -77,7 +78,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     #[inline]
     pub fn reserve(&mut self, additional: usize) {
         self.table
-            .reserve(additional, |key| self.hasher.hash_one(key));
+            .reserve(additional, |key| KeyHash::of(&self.hasher, key));
     }
 
     /// As [`reserve`](Self::reserve), but reports failure to the caller.
@@ -97,7 +98,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// ```
     pub fn try_reserve(&mut self, additional: usize) -> Result<(), TryReserveError> {
         self.table
-            .try_reserve_std(additional, |key| self.hasher.hash_one(key))
+            .try_reserve_std(additional, |key| KeyHash::of(&self.hasher, key))
     }
 
     /// Gives back as much memory as the entries allow.
@@ -125,6 +126,6 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// ```
     pub fn shrink_to(&mut self, min_capacity: usize) {
         self.table
-            .shrink_to(min_capacity, |key| self.hasher.hash_one(key));
+            .shrink_to(min_capacity, |key| KeyHash::of(&self.hasher, key));
     }
 }

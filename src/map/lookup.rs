@@ -9,6 +9,7 @@ use std::hash::{BuildHasher, Hash};
 
 use super::{Entry, HashMap, OccupiedEntry, VacantEntry};
 use crate::Equivalent;
+use crate::raw::hash::KeyHash;
 
 impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// The value of `k`, which may be any borrowed form of the key that hashes
@@ -42,7 +43,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let hash = self.hasher.hash_one(k);
+        let hash = KeyHash::of(&self.hasher, k);
         let (key, value) = self.table.get(hash, equals(k))?;
         Some((key, value))
     }
@@ -78,7 +79,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let hash = self.hasher.hash_one(k);
+        let hash = KeyHash::of(&self.hasher, k);
         self.table.get_mut(hash, equals(k)).map(|(_, value)| value)
     }
 
@@ -105,7 +106,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let hashes = ks.map(|k| self.hasher.hash_one(k));
+        let hashes = ks.map(|k| KeyHash::of(&self.hasher, k));
         self.table
             .get_disjoint_mut(hashes, |index, key| *ks[index] == *key.borrow())
     }
@@ -158,7 +159,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
         Q: Hash + Equivalent<K>,
     {
         self.table
-            .get_batch(keys, |key| self.hasher.hash_one(key), Q::equivalent, f);
+            .get_batch(keys, |key| KeyHash::of(&self.hasher, key), Q::equivalent, f);
     }
 
     /// Sets the value of `k`, and returns the value that it replaces. If an equal
@@ -172,9 +173,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// ```
     #[inline]
     pub fn insert(&mut self, k: K, v: V) -> Option<V> {
-        let hash = self.hasher.hash_one(&k);
+        let hash = KeyHash::of(&self.hasher, &k);
         self.table
-            .insert(hash, k, v, |key| self.hasher.hash_one(key))
+            .insert(hash, k, v, |key| KeyHash::of(&self.hasher, key))
     }
 
     /// Finds the place of `key` once, to read, fill, change or empty it.
@@ -188,8 +189,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// ```
     #[inline]
     pub fn entry(&mut self, key: K) -> Entry<'_, K, V> {
-        let hash = self.hasher.hash_one(&key);
-        let rehash = |key: &K| self.hasher.hash_one(key);
+        let hash = KeyHash::of(&self.hasher, &key);
+        let rehash = |key: &K| KeyHash::of(&self.hasher, key);
         match self.table.entry(hash, |stored| key == *stored, rehash) {
             Ok(slot) => Entry::Occupied(OccupiedEntry { slot }),
             Err(slot) => Entry::Vacant(VacantEntry { key, slot }),
@@ -226,7 +227,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let hash = self.hasher.hash_one(k);
+        let hash = KeyHash::of(&self.hasher, k);
         self.table.remove(hash, equals(k))
     }
 }

@@ -1,6 +1,8 @@
 //! From the user's 64-bit hash to a position and a tag.
 
+use std::any::TypeId;
 use std::cell::Cell;
+use std::hash::BuildHasher;
 
 use crate::placement::Side;
 
@@ -11,6 +13,30 @@ const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
 const fn fold(value: u64) -> u64 {
     let product = value as u128 * GOLDEN as u128;
     product as u64 ^ (product >> 64) as u64
+}
+
+/// The hash of a key, with every bit fit for use. It is the same in any table.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct KeyHash(u64);
+
+impl KeyHash {
+    /// The two default hashers are known to be good. Any other's output is folded.
+    #[inline(always)]
+    pub(crate) fn of<S: BuildHasher, Q: std::hash::Hash + ?Sized>(hasher: &S, key: &Q) -> Self {
+        let (kind, hash) = (typeid::of::<S>(), hasher.hash_one(key));
+        if kind == TypeId::of::<ahash::RandomState>()
+            || kind == TypeId::of::<std::hash::RandomState>()
+        {
+            return Self(hash);
+        }
+        Self::folded(hash)
+    }
+
+    /// Spreads the bits of a weak hash, such as the identity.
+    #[inline(always)]
+    pub(crate) fn folded(hash: u64) -> Self {
+        Self(fold(hash))
+    }
 }
 
 /// The byte that stands for an entry in its group: seven bits of hash that are
@@ -120,13 +146,11 @@ impl Seed {
         })
     }
 
-    /// The fold spreads the bits of a weak hash, such as the identity.
     #[inline(always)]
-    pub(crate) fn mix(self, hash: u64) -> Hash {
-        let folded = fold(hash);
+    pub(crate) fn mix(self, KeyHash(hash): KeyHash) -> Hash {
         Hash {
-            position: (folded.wrapping_mul(self.0) >> 32) as u32,
-            tag: Tag((folded as u32 & u32::from(!Tag::SECOND)).max(1) as u8),
+            position: (hash.wrapping_mul(self.0) >> 32) as u32,
+            tag: Tag((hash as u32 & u32::from(!Tag::SECOND)).max(1) as u8),
         }
     }
 }

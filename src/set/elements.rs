@@ -5,6 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use std::mem;
 
 use super::HashSet;
+use crate::raw::hash::KeyHash;
 
 impl<T: Eq + Hash, S: BuildHasher> HashSet<T, S> {
     /// Returns whether `value` is in the set. A borrowed form must hash and compare
@@ -72,7 +73,7 @@ impl<T: Eq + Hash, S: BuildHasher> HashSet<T, S> {
     #[inline]
     pub fn replace(&mut self, value: T) -> Option<T> {
         let (table, hasher) = (&mut self.map.table, &self.map.hasher);
-        let rehash = |element: &T| hasher.hash_one(element);
+        let rehash = |element: &T| KeyHash::of(hasher, element);
         match table.entry(rehash(&value), |element| value == *element, rehash) {
             Ok(occupied) => Some(mem::replace(&mut occupied.into_mut().0, value)),
             Err(vacant) => {

@@ -1,6 +1,8 @@
 //! Regular hashes and unlucky orders cost about the same as random ones.
 
-use twochoice::Config;
+use std::hash::BuildHasher;
+
+use twochoice::{Config, HashMap};
 
 use crate::support::hashers::Hashing;
 use crate::support::keys::Numbered;
@@ -23,6 +25,27 @@ fn distinct_hashes_leave_almost_no_overflow() {
             }
         }
     }
+}
+
+/// The output of these two hashers is not folded.
+#[test]
+fn the_default_hashers_spread_regular_keys() {
+    fn check<S: BuildHasher + Default>() {
+        for shift in [0, 1, 7, 16, 32, 47] {
+            let mut map = HashMap::with_hasher(S::default());
+            for key in 0..100_000u64 {
+                map.insert(key << shift, key);
+            }
+            let stats = map.stats();
+            assert!(
+                stats.overflow <= stats.len / 200 && stats.load() > 0.4,
+                "{} of k << {shift}: {stats:?}",
+                std::any::type_name::<S>()
+            );
+        }
+    }
+    check::<ahash::RandomState>();
+    check::<std::hash::RandomState>();
 }
 
 /// What it costs to insert `keys` in order: calls of `Hash` and `Eq`, bytes, and entries in

@@ -6,6 +6,7 @@ use std::hash::{BuildHasher, Hash};
 use super::{ConcurrentMap, HashKey};
 use crate::concurrent::table::SharedTable;
 use crate::raw::Table;
+use crate::raw::hash::KeyHash;
 use crate::{Equivalent, RandomState};
 
 impl<K, V, S> ConcurrentMap<K, V, S> {
@@ -105,7 +106,7 @@ impl<K, V, S: BuildHasher> ReadOnlyView<K, V, S> {
         Q: Hash + Equivalent<K> + ?Sized,
     {
         self.table
-            .get(self.hasher.hash_one(key), |k| key.equivalent(k))
+            .get(KeyHash::of(&self.hasher, key), |k| key.equivalent(k))
             .map(|(key, value)| (key, value))
     }
 }

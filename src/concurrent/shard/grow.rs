@@ -3,7 +3,7 @@
 use super::super::directory::Directory;
 use super::locked::Tenants;
 use super::*;
-use crate::raw::hash::Seed;
+use crate::raw::hash::{KeyHash, Seed};
 use crate::raw::observer::Observer;
 use crate::raw::sizing::Plan;
 
@@ -50,7 +50,7 @@ impl<K, V> Locked<'_, K, V> {
         &mut self,
         plan: Plan,
         seed: Seed,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
         directory: &Directory<K, V>,
     ) {
         assert!(plan.split <= 1);
@@ -71,8 +71,8 @@ impl<K, V> Locked<'_, K, V> {
         } else {
             let pinned = |address| held.binary_search(&address).is_ok();
             segment.rebuild(plan, config, seed, rehash, pinned, |from, part, to| {
-                for (old, new) in extras.walks.iter_mut().zip(&mut walks[part]) {
-                    if old.remove(from) {
+                for (old, new) in extras.walks.iter().zip(&mut walks[part]) {
+                    if old.contains(from) {
                         new.insert(to);
                     }
                 }

@@ -1,6 +1,6 @@
 //! The shared table, behind a safe interface.
 //!
-//! `hash` is always the user's hash of a key, and `rehash` computes one. `eq` and
+//! `hash` is always the [`KeyHash`] of a key, and `rehash` computes one. `eq` and
 //! `rehash` run inside a segment; no other user code does, not even `Drop`.
 #![allow(unsafe_code)]
 
@@ -16,7 +16,7 @@ use super::shard::{Locked, Shard};
 use super::sync::{self, AtomicUsize, Relaxed};
 use super::walk::Walk;
 use crate::placement::HashRange;
-use crate::raw::hash::Seed;
+use crate::raw::hash::{KeyHash, Seed};
 use crate::raw::segment::Spot;
 use crate::raw::sizing::{Plan, Shape, Sharing};
 use crate::raw::{Pieces, Segment, Table, TryReserveError};
@@ -163,7 +163,7 @@ impl<K, V> SharedTable<K, V> {
     pub(crate) fn try_reserve(
         &mut self,
         additional: usize,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
     ) -> Result<(), TryReserveError> {
         /// Puts the table back, even if `rehash` panics.
         struct Lent<'a, K, V>(&'a mut SharedTable<K, V>, Table<K, V>);
@@ -188,7 +188,7 @@ impl<K, V> SharedTable<K, V> {
     }
 
     /// Shrinks each segment. Their number stays, at about 200 bytes each.
-    pub(crate) fn shrink_to_fit(&self, rehash: impl Fn(&K) -> u64) {
+    pub(crate) fn shrink_to_fit(&self, rehash: impl Fn(&K) -> KeyHash) {
         self.promised.store(0, Relaxed);
         let mut next = Some(0);
         while let Some(mut locked) = next.and_then(|position| self.lock(position)) {

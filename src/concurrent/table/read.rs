@@ -28,11 +28,11 @@ impl<K, V> SharedTable<K, V> {
     fn read_mixed(
         &self,
         hash: Hash,
-        eq: impl Fn(&K) -> bool,
+        eq: impl Fn(&K) -> bool + Copy,
         patience: Patience,
     ) -> Result<Option<Shared<'_, K, V>>, Busy> {
         if let Some(reading) = self.enter_at_once(hash) {
-            match reading.segment().find(hash, &eq, &()) {
+            match reading.segment().find(hash, eq, &()) {
                 Some(spot) if !reading.may_be_claimed(spot.address()) => {
                     // SAFETY: the entry has no claim, and now has our hold.
                     return Ok(Some(unsafe {
@@ -56,7 +56,7 @@ impl<K, V> SharedTable<K, V> {
     fn read_slowly(
         &self,
         hash: Hash,
-        eq: impl Fn(&K) -> bool,
+        eq: impl Fn(&K) -> bool + Copy,
         patience: Patience,
     ) -> Result<Option<Shared<'_, K, V>>, Busy> {
         let record = readers::register();
@@ -68,7 +68,7 @@ impl<K, V> SharedTable<K, V> {
             let Some((record, cell)) =
                 record.and_then(|record| Some((record, record.free_cell()?)))
             else {
-                let found = self.seek(hash, &eq, Kind::Shared, patience)?;
+                let found = self.seek(hash, eq, Kind::Shared, patience)?;
                 return Ok(found.map(|(mut locked, spot)| {
                     // SAFETY: `seek` found no claim in the way, and this adds ours.
                     unsafe { Shared::new(spot.entry, locked.claim(spot.address(), Kind::Shared)) }
@@ -81,7 +81,7 @@ impl<K, V> SharedTable<K, V> {
             if !reading.segment().range().contains(hash.position) {
                 continue;
             }
-            let Some(spot) = reading.segment().find(hash, &eq, &()) else {
+            let Some(spot) = reading.segment().find(hash, eq, &()) else {
                 return Ok(None);
             };
             let claimed = reading.may_be_claimed(spot.address());
@@ -111,7 +111,11 @@ impl<K, V> SharedTable<K, V> {
     }
 
     #[inline(always)]
-    pub(crate) fn read(&self, hash: u64, eq: impl Fn(&K) -> bool) -> Option<Shared<'_, K, V>> {
+    pub(crate) fn read(
+        &self,
+        hash: KeyHash,
+        eq: impl Fn(&K) -> bool + Copy,
+    ) -> Option<Shared<'_, K, V>> {
         self.read_mixed(self.seed.mix(hash), eq, Patience::Wait)
             .ok()
             .flatten()
@@ -120,15 +124,15 @@ impl<K, V> SharedTable<K, V> {
     #[inline]
     pub(crate) fn try_read(
         &self,
-        hash: u64,
-        eq: impl Fn(&K) -> bool,
+        hash: KeyHash,
+        eq: impl Fn(&K) -> bool + Copy,
     ) -> Result<Option<Shared<'_, K, V>>, Busy> {
         self.read_mixed(self.seed.mix(hash), eq, Patience::GiveUp)
     }
 
     /// An entry that is held exclusively is present, so this never waits for a guard.
     #[inline]
-    pub(crate) fn contains(&self, hash: u64, eq: impl Fn(&K) -> bool) -> bool {
+    pub(crate) fn contains(&self, hash: KeyHash, eq: impl Fn(&K) -> bool + Copy) -> bool {
         !matches!(self.try_read(hash, eq), Ok(None))
     }
 
@@ -137,11 +141,11 @@ impl<K, V> SharedTable<K, V> {
     pub(crate) fn read_batch<Q>(
         &self,
         keys: &[Q],
-        hash: impl Fn(&Q) -> u64,
+        hash: impl Fn(&Q) -> KeyHash,
         eq: impl Fn(&Q, &K) -> bool,
         mut f: impl FnMut(usize, Option<&V>),
     ) {
-        let mut hashes = [self.seed.mix(0); BATCH];
+        let mut hashes = [self.seed.mix(KeyHash::default()); BATCH];
         for (run, keys) in keys.chunks(BATCH).enumerate() {
             let hashes = &mut hashes[..keys.len()];
             for (mixed, key) in hashes.iter_mut().zip(keys) {

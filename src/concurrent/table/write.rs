@@ -70,7 +70,7 @@ impl<K, V> SharedTable<K, V> {
         &self,
         hash: Hash,
         key: &K,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
         patience: Patience,
     ) -> Result<(Locked<'_, K, V>, Result<Spot<K, V>, Vacancy>), Busy>
     where
@@ -82,6 +82,9 @@ impl<K, V> SharedTable<K, V> {
                 continue;
             };
 
+            if let Some(vacancy) = locked.segment().sure_room(hash) {
+                return Ok((locked, Err(vacancy)));
+            }
             match locked.segment().find(hash, |other| key == other, &()) {
                 None => {
                     let room = locked.segment().easy_room(hash);
@@ -112,7 +115,7 @@ impl<K, V> SharedTable<K, V> {
         &self,
         locked: &mut Locked<'_, K, V>,
         hash: Hash,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
     ) -> Option<Vacancy> {
         if !locked.segment().is_full()
             || (!locked.segment().is_swamped() && self.is_within_promise(locked))
@@ -190,8 +193,25 @@ impl<K, V> SharedTable<K, V> {
         hash: Hash,
         eq: impl Fn(&K) -> bool,
     ) -> Option<(Locked<'_, K, V>, Option<Spot<K, V>>)> {
-        let mut locked = Locked::new(self.directory.shard(hash.position)?, &self.directory);
+        Self::find_under(self.lock_at_once(hash)?, hash, eq)
+    }
 
+    /// Locks the segment for `hash`, or the one that it has just split from.
+    #[inline(always)]
+    fn lock_at_once(&self, hash: Hash) -> Option<Locked<'_, K, V>> {
+        Some(Locked::new(
+            self.directory.shard(hash.position)?,
+            &self.directory,
+        ))
+    }
+
+    #[inline(always)]
+    #[expect(clippy::type_complexity, reason = "a lock and what was found under it")]
+    fn find_under(
+        mut locked: Locked<'_, K, V>,
+        hash: Hash,
+        eq: impl Fn(&K) -> bool,
+    ) -> Option<(Locked<'_, K, V>, Option<Spot<K, V>>)> {
         let found = locked.segment().find(hash, eq, &());
         let sure = match found {
             Some(spot) => !locked.may_be_held(spot.address()),
@@ -201,9 +221,13 @@ impl<K, V> SharedTable<K, V> {
     }
 
     #[inline]
-    pub(crate) fn write(&self, hash: u64, eq: impl Fn(&K) -> bool) -> Option<Exclusive<'_, K, V>> {
+    pub(crate) fn write(
+        &self,
+        hash: KeyHash,
+        eq: impl Fn(&K) -> bool + Copy,
+    ) -> Option<Exclusive<'_, K, V>> {
         let hash = self.seed.mix(hash);
-        if let Some((locked, found)) = self.find_at_once(hash, &eq) {
+        if let Some((locked, found)) = self.find_at_once(hash, eq) {
             return self.claim_found(hash, Some((locked, found?)));
         }
         self.write_slowly(hash, eq, Patience::Wait).ok()?
@@ -222,7 +246,7 @@ impl<K, V> SharedTable<K, V> {
 
     pub(crate) fn try_write(
         &self,
-        hash: u64,
+        hash: KeyHash,
         eq: impl Fn(&K) -> bool,
     ) -> Result<Option<Exclusive<'_, K, V>>, Busy> {
         self.write_slowly(self.seed.mix(hash), eq, Patience::GiveUp)
@@ -234,7 +258,7 @@ impl<K, V> SharedTable<K, V> {
     /// them in hash order keeps two such calls from undoing each other for ever.
     pub(crate) fn write_many<const N: usize>(
         &self,
-        hashes: [u64; N],
+        hashes: [KeyHash; N],
         eq: impl Fn(usize, &K) -> bool,
     ) -> Option<[Exclusive<'_, K, V>; N]> {
         let mut order: [usize; N] = std::array::from_fn(|index| index);
@@ -265,9 +289,9 @@ impl<K, V> SharedTable<K, V> {
     }
 
     #[inline]
-    pub(crate) fn remove(&self, hash: u64, eq: impl Fn(&K) -> bool) -> Option<(K, V)> {
+    pub(crate) fn remove(&self, hash: KeyHash, eq: impl Fn(&K) -> bool + Copy) -> Option<(K, V)> {
         let hash = self.seed.mix(hash);
-        if let Some((locked, found)) = self.find_at_once(hash, &eq) {
+        if let Some((locked, found)) = self.find_at_once(hash, eq) {
             return Self::take_found(Some((locked, found?)));
         }
         self.remove_slowly(hash, eq)
@@ -295,16 +319,25 @@ impl<K, V> SharedTable<K, V> {
     #[inline]
     pub(crate) fn insert(
         &self,
-        hash: u64,
+        hash: KeyHash,
         key: K,
         value: V,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
     ) -> Option<V>
     where
         K: Eq,
     {
         let hash = self.seed.mix(hash);
-        if let Some((mut locked, found)) = self.find_at_once(hash, |other| key == *other) {
+        let Some(locked) = self.lock_at_once(hash) else {
+            return self.insert_slowly(hash, key, value, rehash);
+        };
+        if let Some(vacancy) = locked.segment().sure_room(hash)
+            && locked.segment().range().contains(hash.position)
+        {
+            // SAFETY: just found under the lock.
+            return unsafe { Self::put(locked, Err(vacancy), hash, key, value) };
+        }
+        if let Some((mut locked, found)) = Self::find_under(locked, hash, |other| key == *other) {
             // SAFETY: each place was just found under the lock. The calls are separate so
             // that the commonest keeps the group and the lane that it has worked out.
             unsafe {
@@ -325,7 +358,13 @@ impl<K, V> SharedTable<K, V> {
 
     #[cold]
     #[inline(never)]
-    fn insert_slowly(&self, hash: Hash, key: K, value: V, rehash: impl Fn(&K) -> u64) -> Option<V>
+    fn insert_slowly(
+        &self,
+        hash: Hash,
+        key: K,
+        value: V,
+        rehash: impl Fn(&K) -> KeyHash,
+    ) -> Option<V>
     where
         K: Eq,
     {
@@ -367,9 +406,9 @@ impl<K, V> SharedTable<K, V> {
     #[inline(always)]
     fn entry_with(
         &self,
-        hash: u64,
+        hash: KeyHash,
         key: K,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
         patience: Patience,
     ) -> Result<RawEntry<'_, K, V>, Busy>
     where
@@ -400,7 +439,12 @@ impl<K, V> SharedTable<K, V> {
     }
 
     #[inline]
-    pub(crate) fn entry(&self, hash: u64, key: K, rehash: impl Fn(&K) -> u64) -> RawEntry<'_, K, V>
+    pub(crate) fn entry(
+        &self,
+        hash: KeyHash,
+        key: K,
+        rehash: impl Fn(&K) -> KeyHash,
+    ) -> RawEntry<'_, K, V>
     where
         K: Eq,
     {
@@ -410,9 +454,9 @@ impl<K, V> SharedTable<K, V> {
 
     pub(crate) fn try_entry(
         &self,
-        hash: u64,
+        hash: KeyHash,
         key: K,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
     ) -> Result<RawEntry<'_, K, V>, Busy>
     where
         K: Eq,

@@ -131,8 +131,8 @@ impl<'a> Merge<'a> {
     fn rewrite(&self, output: &mut Output<'_>, segments: &mut Vec<Segment>) -> Result<()> {
         let mut changed = Table::with_capacity(Config::DEFAULT, self.changes.len());
         for change in self.changes {
-            let rehash = |change: &&(KeyHash, Change<'_>)| change.0.bits();
-            if let Err(vacancy) = changed.entry(change.0.bits(), |_| false, rehash) {
+            let rehash = |change: &&(KeyHash, Change<'_>)| change.0.in_memory();
+            if let Err(vacancy) = changed.entry(change.0.in_memory(), |_| false, rehash) {
                 vacancy.insert(change, ());
             }
         }
@@ -151,7 +151,7 @@ impl<'a> Merge<'a> {
                         true
                     })
             };
-            match (changed.get(item.hash.bits(), is_it), failure) {
+            match (changed.get(item.hash.in_memory(), is_it), failure) {
                 (_, Some(error)) => return Err(error),
                 (Some(_), None) => release_extent(item, output),
                 (None, None) => items.push(item),

@@ -107,6 +107,10 @@ impl Lanes {
         self.0 |= 1 << lane;
     }
 
+    pub(crate) fn contains(self, lane: usize) -> bool {
+        self.0 >> lane & 1 != 0
+    }
+
     /// Returns whether the lane was in the set.
     pub(crate) fn remove(&mut self, lane: usize) -> bool {
         let before = self.0;
@@ -128,14 +132,14 @@ impl Iterator for Lanes {
 
 #[cfg(test)]
 mod tests {
-    use super::super::hash::Seed;
+    use super::super::hash::{KeyHash, Seed};
     use super::*;
 
     #[test]
     fn the_vector_path_agrees_with_a_loop() {
         let mut rng = fastrand::Rng::with_seed(7);
         for _ in 0..20_000 {
-            let [tag, other] = [(); 2].map(|()| Seed::FIXED.mix(rng.u64(..)).tag);
+            let [tag, other] = [(); 2].map(|()| Seed::FIXED.mix(KeyHash::folded(rng.u64(..))).tag);
             let choices = [Tag::EMPTY, tag, tag.moved(), other, other.moved()];
             let tags = [(); FILTER].map(|()| choices[rng.usize(..5)]);
             let a = Group {

@@ -59,15 +59,26 @@ impl<K, V, O: Observer> Buckets for Movable<'_, K, V, O> {
 }
 
 impl<K, V> Segment<K, V> {
+    /// [Easy room](Self::easy_room), if the first group's tags alone show that no key with
+    /// this hash is present. Most inserts of a new key need nothing more.
+    #[inline(always)]
+    pub(crate) fn sure_room(&self, hash: Hash) -> Option<Vacancy> {
+        let first = self.graph.first(hash.position);
+        self.prefetch_entries(first);
+        let group = self.group(first);
+        if group.matches(hash.tag) != Lanes::NONE || group.may_have_spilled(hash.tag) {
+            return None;
+        }
+        self.easy_room(hash)
+    }
+
     /// Room in the first group, if that is preferred and the segment is below its limit.
     #[inline(always)]
     pub(crate) fn easy_room(&self, hash: Hash) -> Option<Vacancy> {
-        if self.len >= self.limit || self.choice != Choice::FirstWithRoom {
+        if self.len >= self.limit || self.habits.choice() != Choice::FirstWithRoom {
             return None;
         }
-        let first = self.graph.first(hash.position);
-        self.prefetch_entries(first);
-        self.room_in(first, hash.tag)
+        self.room_in(self.graph.first(hash.position), hash.tag)
     }
 
     #[inline(always)]
@@ -83,7 +94,7 @@ impl<K, V> Segment<K, V> {
             observer.group_read(self.groups.as_ptr().wrapping_add(group as usize).addr());
             group
         };
-        if self.choice == Choice::FirstWithRoom {
+        if self.habits.choice() == Choice::FirstWithRoom {
             let first = self.room_in(read(self.graph.first(hash.position)), hash.tag);
             return first.or_else(|| self.room_in(read(self.pair(hash).second), hash.tag.moved()));
         }

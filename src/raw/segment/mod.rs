@@ -15,6 +15,7 @@
 #![allow(unsafe_code)]
 
 mod cursor;
+mod habits;
 mod insert;
 mod rebuild;
 
@@ -25,6 +26,7 @@ use std::mem::needs_drop;
 use std::ptr::NonNull;
 
 pub(crate) use cursor::Cursor;
+use habits::Habits;
 pub(crate) use insert::Vacancy;
 pub(crate) use rebuild::Parts;
 
@@ -106,7 +108,7 @@ pub(crate) struct Segment<K, V> {
     spills: u16,
     /// Zero when there is no block.
     width: u8,
-    choice: Choice,
+    habits: Habits,
     entries: PhantomData<(K, V)>,
 }
 
@@ -127,7 +129,7 @@ impl<K, V> Segment<K, V> {
             limit: 0,
             spills: 0,
             width: 0,
-            choice: Choice::FirstWithRoom,
+            habits: Habits::NONE,
             entries: PhantomData,
         }
     }
@@ -142,11 +144,12 @@ impl<K, V> Segment<K, V> {
             groups: graph.buckets(),
             ..plan.shape
         };
+        let bytes = (shape.slots() as u128) * Block::<K, V>::SLOT_BYTES as u128;
         Self::with_graph(
             range,
             graph,
             shape.width,
-            config.choice,
+            Habits::new(config.choice, bytes << range.depth()),
             plan.limit.of(shape, config),
         )
     }
@@ -155,7 +158,7 @@ impl<K, V> Segment<K, V> {
         range: HashRange,
         graph: Graph,
         width: u8,
-        choice: Choice,
+        habits: Habits,
         limit: u32,
     ) -> Result<Self, TryReserveError> {
         let mut segment = Self::unallocated(range);
@@ -163,7 +166,7 @@ impl<K, V> Segment<K, V> {
             let groups = graph.buckets();
             segment.groups = Block::<K, V>::allocate(Shape { groups, width })?.groups;
             (segment.graph, segment.width) = (graph, width);
-            (segment.choice, segment.limit) = (choice, limit);
+            (segment.habits, segment.limit) = (habits, limit);
         }
         Ok(segment)
     }
@@ -324,7 +327,7 @@ impl<K, V> Segment<K, V> {
     #[inline(always)]
     pub(crate) fn prefetch_groups(&self, hash: Hash) {
         prefetch(self.group(self.graph.first(hash.position)));
-        if self.choice == Choice::LesserLoaded {
+        if self.habits.choice() == Choice::LesserLoaded {
             prefetch(self.group(self.pair(hash).second));
         }
     }
@@ -336,7 +339,7 @@ impl<K, V> Segment<K, V> {
     /// loads nothing. Groups fill from lane 0, so the last lanes are left out.
     #[inline(always)]
     fn prefetch_entries(&self, group: u32) {
-        if self.range.is_all() {
+        if !self.habits.prefetches() {
             return;
         }
         const LINE: usize = 64;
@@ -503,7 +506,7 @@ impl<K, V> Segment<K, V> {
 impl<K: Clone, V: Clone> Clone for Segment<K, V> {
     fn clone(&self) -> Self {
         let mut copy =
-            Self::with_graph(self.range, self.graph, self.width, self.choice, self.limit)
+            Self::with_graph(self.range, self.graph, self.width, self.habits, self.limit)
                 .unwrap_or_else(|error| error.raise());
         if self.len == 0 {
             return copy;

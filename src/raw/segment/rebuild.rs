@@ -1,11 +1,12 @@
 //! Growing, splitting and shrinking: pouring a segment into new ones.
 //!
-//! All that can fail comes first, and changes nothing: the allocations, and the
-//! calls to the user's `Hash`. So a panic leaves the segment as it was.
+//! All that can fail comes first: the allocations, and the calls to the user's `Hash`.
+//! Entries are copied as they are hashed, but a copy is not counted, and so not
+//! dropped, until the last call is over. So a panic leaves the segment as it was.
 
 use std::sync::Arc;
 
-use super::super::hash::Seed;
+use super::super::hash::{KeyHash, Seed};
 use super::*;
 use crate::placement::{Side, lesser_loaded};
 
@@ -30,15 +31,16 @@ impl<K, V> Segment<K, V> {
     ///
     /// An entry that is `pinned` keeps its address and is listed in its new
     /// segment's overflow. `relocated` hears each entry's old place, new part and
-    /// new place. The caller should [`settle`](Self::settle) each part.
+    /// new place; if `rehash` panics, what it has heard is void. The caller should
+    /// [`settle`](Self::settle) each part.
     pub(crate) fn rebuild(
         &mut self,
         plan: Plan,
         config: Config,
         seed: Seed,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
         pinned: impl Fn(usize) -> bool,
-        relocated: impl FnMut(Place, usize, Place),
+        mut relocated: impl FnMut(Place, usize, Place),
     ) -> Result<Parts<K, V>, TryReserveError> {
         let mut parts = self
             .range
@@ -56,20 +58,21 @@ impl<K, V> Segment<K, V> {
             _ => &mut rest[..],
         };
         if self.len != 0 {
-            let hashed = usize::from(!Block::<K, V>::KEEPS_POSITIONS) * self.len();
-            with_scratch(hashed, |positions| {
-                let mut cursor = Cursor::new(self);
-                for position in positions.iter_mut() {
-                    // SAFETY: the segment does not change here.
-                    let Some(spot) = (unsafe { cursor.next_in_slots() }) else {
-                        break;
-                    };
-                    // SAFETY: the slot is occupied.
-                    *position = seed.mix(rehash(unsafe { key_of(spot.entry) })).position;
+            let groups = parts[0].groups().len();
+            with_scratch(parts.len() * groups, |loads| {
+                let position_of = |key: &K| seed.mix(rehash(key)).position;
+                let left_over = match parts {
+                    // The commonest case gets a loop of its own, in which the part is a constant.
+                    [part] => {
+                        let parts = std::slice::from_mut(part);
+                        self.copy_slots(loads, parts, position_of, &pinned, &mut relocated)
+                    }
+                    _ => self.copy_slots(loads, parts, position_of, &pinned, &mut relocated),
+                };
+                for (part, loads) in parts.iter_mut().zip(loads.chunks_exact(groups)) {
+                    part.len = loads.iter().map(|&load| u32::from(load)).sum();
                 }
-                with_scratch(parts.len() * parts[0].groups().len(), |loads| {
-                    self.pour(positions, loads, parts, pinned, relocated);
-                });
+                self.hand_over(left_over, parts, pinned, relocated);
             });
         }
         self.dismantle();
@@ -79,46 +82,40 @@ impl<K, V> Segment<K, V> {
         Ok(Parts { first, rest })
     }
 
-    /// The step that cannot fail. `parts` are empty and of one shape; `loads` has
-    /// a zero for each of their groups; `positions` are those of the occupied
-    /// slots in order, unless the block keeps them.
+    /// Copies entries into the groups of `parts`, without counting them. Returns the
+    /// slots and positions of those that are pinned or found no room.
+    ///
+    /// `parts` are empty and of one shape; `loads` has a zero for each of their groups.
     #[inline(always)]
-    fn pour(
-        &mut self,
-        positions: &[u32],
+    fn copy_slots(
+        &self,
         loads: &mut [u8],
         parts: &mut [Self],
+        position_of: impl Fn(&K) -> u32,
         pinned: impl Fn(usize) -> bool,
         mut relocated: impl FnMut(Place, usize, Place),
-    ) {
+    ) -> Vec<(Slot, u32)> {
         let (old, range) = (self.block(), self.range);
         let split = parts.len().trailing_zeros() as u8;
-        let (graph, shape) = (parts[0].graph, parts[0].shape());
+        let (graph, shape, base) = (parts[0].graph, parts[0].shape(), parts[0].groups);
         // Up to this load the first group wins unseen.
-        let favoured = match parts[0].choice {
+        let favoured = match parts[0].habits.choice() {
             Choice::FirstWithRoom => shape.width,
             Choice::LesserLoaded => 0,
         };
-        let (memory, overflow) = self.dismantle();
-        let mut positions = positions.iter();
         let mut left_over = Vec::new();
 
         for group in 0..old.shape.groups {
-            // SAFETY: `memory` keeps the old block alive, and its tags do not change.
-            let tags = unsafe { old.group(group) };
-            for lane in tags.occupied() {
+            for lane in self.group(group).occupied() {
                 let from = Slot::new(group, lane);
                 // SAFETY: the slot is occupied.
-                let (entry, tag, kept) = unsafe {
-                    (
-                        old.entry(from),
-                        old.tag(from).read(),
-                        old.kept_position(from),
-                    )
-                };
-                let position = match Block::<K, V>::KEEPS_POSITIONS {
-                    true => kept,
-                    false => positions.next().copied().unwrap_or(0),
+                let (entry, tag, position) = unsafe {
+                    let entry = old.entry(from);
+                    let position = match Block::<K, V>::KEEPS_POSITIONS {
+                        true => old.kept_position(from),
+                        false => position_of(key_of(entry)),
+                    };
+                    (entry, old.tag(from).read(), position)
                 };
                 let part = range.part_of(position, split);
                 let first = graph.first(position);
@@ -127,39 +124,53 @@ impl<K, V> Segment<K, V> {
                 // lane 0, so a load below the width is an empty lane.
                 unsafe {
                     let loads = loads.as_mut_ptr().add(part * shape.groups as usize);
-                    let (mut side, mut group) = (Side::First, first);
-                    let mut load = *loads.add(first as usize);
-                    if load >= favoured {
-                        let pair = graph.pair(position, tag.spread());
-                        let other = *loads.add(pair.second as usize);
-                        side = lesser_loaded(load, other);
-                        (group, load) = (pair.on(side), load.min(other));
+                    let groups = match split {
+                        0 => base,
+                        _ => parts.get_unchecked(part).groups,
+                    };
+                    let block = Block::<K, V>::new(groups, shape);
+                    let mut copy_to = |group: u32, load: u8, tag| {
+                        let to = Slot::new(group, load.into());
+                        *loads.add(group as usize) = load + 1;
+                        let copy = block.occupy(to, tag, position);
+                        copy.copy_from_nonoverlapping(entry, 1);
+                        relocated(Place::Slot(from), part, Place::Slot(to));
+                    };
+                    let (load, pinned) = (*loads.add(first as usize), pinned(entry.addr().get()));
+                    if load < favoured && !pinned {
+                        copy_to(first, load, tag.on(Side::First));
+                        continue;
                     }
-                    if load >= shape.width || pinned(entry.addr().get()) {
+                    let pair = graph.pair(position, tag.spread());
+                    let other = *loads.add(pair.second as usize);
+                    let (side, load) = (lesser_loaded(load, other), load.min(other));
+                    if load >= shape.width || pinned {
                         left_over.push((from, position));
                         continue;
                     }
-                    let to = Slot::new(group, load.into());
-                    *loads.add(to.group as usize) = load + 1;
-                    let block = Block::<K, V>::new(parts.get_unchecked(part).groups, shape);
                     if side == Side::Second {
-                        block.groups.add(first as usize).as_mut().note_spill(tag);
+                        groups.add(first as usize).as_mut().note_spill(tag);
                     }
-                    block
-                        .occupy(to, tag.on(side), position)
-                        .copy_from_nonoverlapping(entry, 1);
-                    relocated(Place::Slot(from), part, Place::Slot(to));
+                    copy_to(pair.on(side), load, tag.on(side));
                 }
             }
         }
-        for (part, loads) in parts
-            .iter_mut()
-            .zip(loads.chunks_exact(shape.groups as usize))
-        {
-            part.len = loads.iter().map(|&load| u32::from(load)).sum();
-        }
+        left_over
+    }
 
-        let (mut memory, mut shared) = (memory, None);
+    /// The step that cannot fail: gives up the block, whose entries `parts` have counted
+    /// but for those `left_over`. These and the overflow go to the parts' overflow.
+    fn hand_over(
+        &mut self,
+        left_over: Vec<(Slot, u32)>,
+        parts: &mut [Self],
+        pinned: impl Fn(usize) -> bool,
+        mut relocated: impl FnMut(Place, usize, Place),
+    ) {
+        let (old, range) = (self.block(), self.range);
+        let split = parts.len().trailing_zeros() as u8;
+        let (mut memory, overflow) = self.dismantle();
+        let mut shared = None;
         for (from, position) in left_over {
             // SAFETY: the slot is occupied, and `memory` or `shared` keeps it alive.
             let (entry, tag) = unsafe { (old.entry(from), old.tag(from).read()) };

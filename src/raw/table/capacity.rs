@@ -22,7 +22,7 @@ impl<K, V> Table<K, V> {
         &mut self,
         index: usize,
         plan: Plan,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
     ) -> Result<(), TryReserveError> {
         if self.capacity == 0 {
             self.seed = Seed::fresh();
@@ -58,7 +58,7 @@ impl<K, V> Table<K, V> {
     }
 
     #[inline]
-    pub(crate) fn reserve(&mut self, additional: usize, rehash: impl Fn(&K) -> u64) {
+    pub(crate) fn reserve(&mut self, additional: usize, rehash: impl Fn(&K) -> KeyHash) {
         if additional > self.capacity - self.len {
             self.try_reserve(additional, Sharing::OneOwner, rehash)
                 .unwrap_or_else(|error| error.raise());
@@ -68,7 +68,7 @@ impl<K, V> Table<K, V> {
     pub(crate) fn try_reserve_std(
         &mut self,
         additional: usize,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
     ) -> Result<(), std::collections::TryReserveError> {
         self.try_reserve(additional, Sharing::OneOwner, rehash)
             .map_err(TryReserveError::into_std)
@@ -76,7 +76,7 @@ impl<K, V> Table<K, V> {
 
     /// Moves the entries to a new table if that would be smaller, so that segments
     /// can merge. If `rehash` panics nothing changes.
-    pub(crate) fn shrink_to(&mut self, least: usize, rehash: impl Fn(&K) -> u64) {
+    pub(crate) fn shrink_to(&mut self, least: usize, rehash: impl Fn(&K) -> KeyHash) {
         /// Holds bitwise copies of entries that the old table still owns.
         struct Copies<K, V>(Table<K, V>);
 
@@ -128,7 +128,7 @@ impl<K, V> Table<K, V> {
         &mut self,
         additional: usize,
         sharing: Sharing,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
     ) -> Result<(), TryReserveError> {
         if additional <= self.capacity - self.len {
             return Ok(());

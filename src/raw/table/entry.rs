@@ -74,7 +74,11 @@ impl<'a, K, V> Vacant<'a, K, V> {
 
 impl<K, V> Table<K, V> {
     #[inline(always)]
-    fn occupied(&mut self, hash: u64, eq: impl FnMut(&K) -> bool) -> Option<Occupied<'_, K, V>> {
+    fn occupied(
+        &mut self,
+        hash: KeyHash,
+        eq: impl FnMut(&K) -> bool,
+    ) -> Option<Occupied<'_, K, V>> {
         let hash = self.seed.mix(hash);
         let segment = self.segments.get_mut(hash);
         let spot = segment.find(hash, eq, &())?;
@@ -86,21 +90,25 @@ impl<K, V> Table<K, V> {
     }
 
     #[inline(always)]
-    pub(crate) fn get_mut(&mut self, hash: u64, eq: impl FnMut(&K) -> bool) -> Option<&mut (K, V)> {
+    pub(crate) fn get_mut(
+        &mut self,
+        hash: KeyHash,
+        eq: impl FnMut(&K) -> bool,
+    ) -> Option<&mut (K, V)> {
         self.occupied(hash, eq).map(Occupied::into_mut)
     }
 
     #[inline(always)]
-    pub(crate) fn remove(&mut self, hash: u64, eq: impl FnMut(&K) -> bool) -> Option<(K, V)> {
+    pub(crate) fn remove(&mut self, hash: KeyHash, eq: impl FnMut(&K) -> bool) -> Option<(K, V)> {
         self.occupied(hash, eq).map(Occupied::remove)
     }
 
     #[inline(always)]
     pub(crate) fn entry(
         &mut self,
-        hash: u64,
+        hash: KeyHash,
         eq: impl FnMut(&K) -> bool,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
     ) -> Result<Occupied<'_, K, V>, Vacant<'_, K, V>> {
         let mut mixed = self.seed.mix(hash);
         // A pointer, because the borrow checker cannot see that the borrow is
@@ -108,14 +116,19 @@ impl<K, V> Table<K, V> {
         let mut pointer = NonNull::from(self.segments.get_mut(mixed));
         // SAFETY: `self.segments` is not used again while this reference is.
         let segment = unsafe { pointer.as_mut() };
-        if let Some(spot) = segment.find(mixed, eq, &()) {
+        let sure = segment.sure_room(mixed);
+        if sure.is_none()
+            && let Some(spot) = segment.find(mixed, eq, &())
+        {
             return Ok(Occupied {
                 segment,
                 len: &mut self.len,
                 spot,
             });
         }
-        let vacancy = if let Some(vacancy) = segment.easy_room(mixed) {
+        let vacancy = if let Some(vacancy) = sure {
+            vacancy
+        } else if let Some(vacancy) = segment.easy_room(mixed) {
             vacancy
         } else {
             let below_limit = segment.len() < segment.limit();
@@ -142,7 +155,7 @@ impl<K, V> Table<K, V> {
     /// Notes the segment for `hash` as crowded, and grows it if it is at its limit.
     #[cold]
     #[inline(never)]
-    fn grow_for(&mut self, hash: u64, rehash: impl Fn(&K) -> u64) {
+    fn grow_for(&mut self, hash: KeyHash, rehash: impl Fn(&K) -> KeyHash) {
         loop {
             let index = self.segments.index(self.seed.mix(hash).position);
             self.segments.set_first(index);
@@ -164,10 +177,10 @@ impl<K, V> Table<K, V> {
     #[inline(always)]
     pub(crate) fn insert(
         &mut self,
-        hash: u64,
+        hash: KeyHash,
         key: K,
         value: V,
-        rehash: impl Fn(&K) -> u64,
+        rehash: impl Fn(&K) -> KeyHash,
     ) -> Option<V>
     where
         K: Eq,
@@ -186,7 +199,7 @@ impl<K, V> Table<K, V> {
     /// If two of the keys name one entry.
     pub(crate) fn get_disjoint_mut<const N: usize>(
         &mut self,
-        hashes: [u64; N],
+        hashes: [KeyHash; N],
         mut eq: impl FnMut(usize, &K) -> bool,
     ) -> [Option<&mut V>; N] {
         let entries: [_; N] = std::array::from_fn(|index| {

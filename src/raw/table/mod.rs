@@ -1,6 +1,6 @@
 //! A table for one owner, behind a safe interface. It takes no lock.
 //!
-//! `hash` is always the user's hash of a key, and `rehash` computes one.
+//! `hash` is always the [`KeyHash`] of a key, and `rehash` computes one.
 #![allow(unsafe_code)]
 
 mod capacity;
@@ -14,7 +14,7 @@ pub(crate) use entry::{Occupied, Vacant};
 pub(crate) use iter::*;
 
 use self::segments::Segments;
-use super::hash::Seed;
+use super::hash::{KeyHash, Seed};
 use super::segment::Segment;
 use crate::{Config, Stats};
 
@@ -99,11 +99,11 @@ impl<K, V> Table<K, V> {
     pub(crate) fn get_batch<Q>(
         &self,
         keys: &[Q],
-        hash: impl Fn(&Q) -> u64,
+        hash: impl Fn(&Q) -> KeyHash,
         eq: impl Fn(&Q, &K) -> bool,
         mut f: impl FnMut(usize, Option<&V>),
     ) {
-        let mut stages = [(self.seed.mix(0), &self.segments.all()[0]); BATCH];
+        let mut stages = [(self.seed.mix(KeyHash::default()), &self.segments.all()[0]); BATCH];
         for (run, keys) in keys.chunks(BATCH).enumerate() {
             let stages = &mut stages[..keys.len()];
             for (stage, key) in stages.iter_mut().zip(keys) {
@@ -136,7 +136,7 @@ impl<K, V> Table<K, V> {
     }
 
     #[inline(always)]
-    pub(crate) fn get(&self, hash: u64, eq: impl FnMut(&K) -> bool) -> Option<&(K, V)> {
+    pub(crate) fn get(&self, hash: KeyHash, eq: impl FnMut(&K) -> bool) -> Option<&(K, V)> {
         let hash = self.seed.mix(hash);
         let spot = self.segments.get(hash).find(hash, eq, &())?;
         // SAFETY: the spot is current while `self` is borrowed.

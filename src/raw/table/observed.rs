@@ -6,7 +6,7 @@ use super::segments::Segments;
 use crate::Config;
 use crate::placement::HashRange;
 use crate::raw::TryReserveError;
-use crate::raw::hash::Seed;
+use crate::raw::hash::{KeyHash, Seed};
 use crate::raw::observer::Observer;
 use crate::raw::segment::Segment;
 use crate::raw::sizing::Plan;
@@ -38,7 +38,7 @@ impl<K: Eq, V> FixedTable<K, V> {
 
     #[inline(always)]
     pub(crate) fn get(&self, hash: u64, key: &K, observer: &impl Observer) -> Option<&V> {
-        let hash = Seed::FIXED.mix(hash);
+        let hash = Seed::FIXED.mix(KeyHash::folded(hash));
         let segment = self.segments.get(hash);
         let spot = segment.find(hash, |other| key == other, observer)?;
         // SAFETY: the spot is current while `self` is borrowed.
@@ -55,7 +55,7 @@ impl<K: Eq, V> FixedTable<K, V> {
         value: V,
         observer: &mut impl Observer,
     ) -> bool {
-        let hash = Seed::FIXED.mix(hash);
+        let hash = Seed::FIXED.mix(KeyHash::folded(hash));
         let segment = self.segments.get_mut(hash);
         if segment
             .find(hash, |other| key == *other, observer)
@@ -79,7 +79,7 @@ impl<K: Eq, V> FixedTable<K, V> {
 
     /// The block in which a key with this hash is looked for.
     pub(crate) fn extent(&self, hash: u64) -> Extent {
-        let segment = self.segments.get(Seed::FIXED.mix(hash));
+        let segment = self.segments.get(Seed::FIXED.mix(KeyHash::folded(hash)));
         let groups = segment.groups().as_ptr_range();
         let origin = groups.start.addr();
         let entry_bytes = segment.shape().slots() * size_of::<(K, V)>();
