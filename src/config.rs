@@ -37,8 +37,10 @@ pub(crate) const MAX_GROUP_SLOTS: usize = 15;
 pub(crate) const MAX_MOVES: usize = 16;
 
 impl Config {
+    pub(crate) const DEFAULT_DELTA: u32 = 256;
+
     pub(crate) const DEFAULT: Self = Self {
-        delta: NonZeroU32::new(256),
+        delta: NonZeroU32::new(Self::DEFAULT_DELTA),
         choice: Choice::FirstWithRoom,
         group_slots: MAX_GROUP_SLOTS as u8,
         max_moves: 2,

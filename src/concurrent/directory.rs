@@ -11,11 +11,27 @@ use std::ptr::NonNull;
 
 use super::lock::{Lock, Locks, Summary};
 use super::shard::Shard;
-use super::sync::{Acquire, AtomicPtr, AtomicU32, Mutex, Relaxed, Release};
+use super::sync::{Acquire, AtomicPtr, AtomicU32, AtomicU64, Mutex, Relaxed, Release};
 use crate::placement::HashRange;
 use crate::raw::block::Allocation;
+use crate::raw::hash::Hash;
+use crate::raw::segment::Hint;
 
-type Entry<K, V> = AtomicPtr<Shard<K, V>>;
+struct Entry<K, V> {
+    shard: AtomicPtr<Shard<K, V>>,
+    /// The shard's [`Hint`]. Relaxed throughout: any value is harmless.
+    hint: AtomicU64,
+}
+
+/// What an entry says.
+type Target<K, V> = (*mut Shard<K, V>, Hint);
+
+/// A shard for the directory to take, with what must be known of it without its lock.
+pub(super) struct Listing<K, V> {
+    pub(super) range: HashRange,
+    pub(super) hint: Hint,
+    pub(super) shard: Shard<K, V>,
+}
 
 pub(super) struct Directory<K, V> {
     /// Null, or an array of more than `mask` entries, none of them null.
@@ -55,14 +71,28 @@ impl<K, V> Directory<K, V> {
         Some(unsafe { std::slice::from_raw_parts(array.as_ptr(), mask as usize + 1) })
     }
 
+    #[inline(always)]
+    fn entry(&self, position: u32) -> Option<(&Entry<K, V>, &Shard<K, V>)> {
+        let entries = self.entries()?;
+        let entry = &entries[position as usize & (entries.len() - 1)];
+        // Acquire: the shard was built before it was published.
+        let shard = entry.shard.load(Acquire);
+        // SAFETY: every entry points to a shard that lives as long as `self`.
+        Some((entry, unsafe { NonNull::new_unchecked(shard).as_ref() }))
+    }
+
     /// A shard that is likely to hold `position`, unless the map has none.
     #[inline(always)]
     pub(super) fn shard(&self, position: u32) -> Option<&Shard<K, V>> {
-        let entries = self.entries()?;
-        // Acquire: the shard was built before it was published.
-        let shard = entries[position as usize & (entries.len() - 1)].load(Acquire);
-        // SAFETY: every entry points to a shard that lives as long as `self`.
-        Some(unsafe { NonNull::new_unchecked(shard).as_ref() })
+        Some(self.entry(position)?.1)
+    }
+
+    /// As [`shard`](Self::shard), and starts to load what a write of `hash` will touch.
+    #[inline(always)]
+    pub(super) fn shard_to_write(&self, hash: Hash) -> Option<&Shard<K, V>> {
+        let (entry, shard) = self.entry(hash.position)?;
+        Hint(entry.hint.load(Relaxed)).prefetch::<K, V>(hash);
+        Some(shard)
     }
 
     /// Shards whose summaries cover each position exactly once, even if some split
@@ -79,54 +109,69 @@ impl<K, V> Directory<K, V> {
     }
 
     /// Installs shards whose ranges tile the hash space, unless there are some.
-    pub(super) fn initialise(&self, shards: Vec<(HashRange, Shard<K, V>)>) {
+    pub(super) fn initialise(&self, listings: Vec<Listing<K, V>>) {
         let mut owned = self.owned.lock();
-        let depth = shards.iter().map(|(range, _)| range.depth()).max();
+        let depth = listings.iter().map(|listing| listing.range.depth()).max();
         if let (Some(depth), None) = (depth, self.entries()) {
-            let mut entries = vec![None; 1 << depth];
-            for (range, shard) in shards {
-                let shard = Some(owned.adopt(shard));
+            let mut targets = vec![None; 1 << depth];
+            for Listing { range, hint, shard } in listings {
+                let target = Some((owned.adopt(shard), hint));
                 range
                     .directory_entries(depth)
-                    .for_each(|index| entries[index] = shard);
+                    .for_each(|index| targets[index] = target);
             }
             self.publish(&mut owned, depth, |index| {
-                entries[index].expect("ranges tile")
+                targets[index].expect("ranges tile")
             });
         }
     }
 
-    /// Sends `range` to a new shard. The caller has locked the shard that held it.
-    pub(super) fn insert(&self, range: HashRange, shard: Shard<K, V>) {
+    /// Sends a range to a new shard. The caller has locked the shard that held it.
+    pub(super) fn insert(&self, Listing { range, hint, shard }: Listing<K, V>) {
         let mut owned = self.owned.lock();
         let shard = owned.adopt(shard);
         let entries = self.entries().expect("a shard was split");
         if 1 << range.depth() > entries.len() {
-            // Relaxed: entries change only under the lock that we hold.
-            let old = |index: usize| entries[index % entries.len()].load(Relaxed);
-            self.publish(&mut owned, range.depth(), old);
+            self.publish(&mut owned, range.depth(), |index| {
+                let old = &entries[index % entries.len()];
+                // Relaxed: entries change only under the lock that we hold.
+                (old.shard.load(Relaxed), Hint(old.hint.load(Relaxed)))
+            });
         }
-        let entries = self.entries().expect("a shard was split");
-        for index in range.directory_entries(entries.len().ilog2() as u8) {
-            // Release: see `shard`.
-            entries[index].store(shard, Release);
+        for entry in self.entries_of(range) {
+            entry.hint.store(hint.0, Relaxed);
+            // Release: see `entry`.
+            entry.shard.store(shard, Release);
         }
     }
 
-    fn publish(
-        &self,
-        owned: &mut Owned<K, V>,
-        depth: u8,
-        entry: impl Fn(usize) -> *mut Shard<K, V>,
-    ) {
+    /// The caller has locked the shard of `range`.
+    pub(super) fn set_hint(&self, range: HashRange, hint: Hint) {
+        // Or a directory that is doubling could copy the old hint.
+        let _owned = self.owned.lock();
+        for entry in self.entries_of(range) {
+            entry.hint.store(hint.0, Relaxed);
+        }
+    }
+
+    fn entries_of(&self, range: HashRange) -> impl Iterator<Item = &Entry<K, V>> {
+        let entries = self.entries().expect("the map has a shard");
+        range
+            .directory_entries(entries.len().ilog2() as u8)
+            .map(|index| &entries[index])
+    }
+
+    fn publish(&self, owned: &mut Owned<K, V>, depth: u8, target: impl Fn(usize) -> Target<K, V>) {
         let layout = Layout::array::<Entry<K, V>>(1 << depth);
         let memory =
             Allocation::new(layout.expect("a bounded depth")).unwrap_or_else(|error| error.raise());
         let array = memory.start().cast::<Entry<K, V>>();
         owned.arrays.push(memory);
         for index in 0..1 << depth {
+            let (shard, hint) = target(index);
+            let (shard, hint) = (AtomicPtr::new(shard), AtomicU64::new(hint.0));
             // SAFETY: within the new array, which nothing else can see yet.
-            unsafe { array.add(index).write(AtomicPtr::new(entry(index))) };
+            unsafe { array.add(index).write(Entry { shard, hint }) };
         }
         // Release, both: see `entries`.
         self.current.store(array.as_ptr(), Release);
@@ -173,5 +218,43 @@ impl<K, V> Owned<K, V> {
 impl<K, V> Locks for Directory<K, V> {
     fn any(&self, test: &dyn Fn(&Lock) -> bool) -> bool {
         self.summaries().any(|(shard, _)| test(&shard.lock))
+    }
+}
+
+#[cfg(all(test, not(twochoice_loom)))]
+mod tests {
+    use super::super::table::SharedTable;
+    use super::*;
+    use crate::Config;
+    use crate::raw::hash::KeyHash;
+
+    /// How many entries have a hint, having checked that each is its segment's.
+    fn hints<K, V>(table: &SharedTable<K, V>) -> usize {
+        let entries = table.directory.entries().unwrap();
+        let hints = (0..).zip(entries).map(|(position, entry)| {
+            let hint = Hint(entry.hint.load(Relaxed));
+            assert_eq!(hint, table.lock(position).unwrap().segment().hint());
+            hint
+        });
+        hints.filter(|&hint| hint != Hint::NONE).count()
+    }
+
+    #[test]
+    fn hints_follow_splits_growth_and_shrinking() {
+        let table = SharedTable::new(Config::DEFAULT);
+        let hash = |key: &u64| KeyHash::folded(*key);
+        for key in 0..20_000 {
+            table.insert(hash(&key), key, [key; 64], hash);
+            if key % 100 == 0 {
+                hints(&table);
+            }
+        }
+        assert_eq!(hints(&table), table.directory.entries().unwrap().len());
+
+        for key in 0..20_000 {
+            table.remove(hash(&key), |other| *other == key);
+        }
+        table.shrink_to_fit(hash);
+        assert_eq!(hints(&table), 0);
     }
 }

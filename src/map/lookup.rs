@@ -144,7 +144,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// value.
     ///
     /// Later keys are prefetched while earlier ones are read, which pays once the
-    /// map has outgrown the cache.
+    /// map has outgrown the cache. To prefetch the text of a `String`, or the like,
+    /// it may call `Hash` on stored keys, with a hasher of its own.
     ///
     /// ```
     /// # use twochoice::HashMap;

@@ -85,6 +85,17 @@ impl Graph {
         }
     }
 
+    /// The graph of `Near`, with no branch, for two buckets or more.
+    #[inline(always)]
+    pub(crate) fn ring(buckets: u16, delta: u32) -> Self {
+        let firsts = u32::from(buckets);
+        Self {
+            firsts,
+            reach: delta.min(firsts.wrapping_sub(1)),
+            shift: 0,
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn buckets(self) -> u32 {
         self.firsts + self.shift

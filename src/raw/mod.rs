@@ -9,6 +9,7 @@ pub(crate) mod count;
 mod error;
 pub(crate) mod group;
 pub(crate) mod hash;
+pub(crate) mod key_memory;
 pub(crate) mod observer;
 pub(crate) mod overflow;
 pub(crate) mod segment;

@@ -244,3 +244,24 @@ fn the_call_that_removes_an_entry_returns_or_drops_it() {
         assert_eq!(probes::alive(), 0);
     }
 }
+
+#[test]
+fn a_large_map_outlives_a_panic_in_the_hash_that_a_batch_prefetches_with() {
+    let _watchdog = watchdog();
+    let map = Map::with_capacity_and_hasher(100_000, Hashing::Good);
+    fill::<Tracked, u64>(&map, 0..10);
+    let keys = [3, 10, 7].map(Tracked::of);
+    let batch = || {
+        let mut found = [None; 3];
+        map.get_batch(&keys, |index, value| found[index] = value.copied());
+        found
+    };
+    assert_eq!(batch(), [Some(3), None, Some(7)]);
+
+    // The three keys that were asked for are hashed first.
+    probes::arm_panic(Call::Hash, 3);
+    assert_panics(PLANNED, batch);
+    assert_eq!(batch(), [Some(3), None, Some(7)]);
+    fill(&map, 10..1_000);
+    assert_holds(&map, 0..1_000);
+}

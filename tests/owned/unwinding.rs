@@ -164,3 +164,21 @@ fn a_hash_that_changes_its_answer() {
     // Enough to split a segment.
     survive_changing_hashes::<u64>(Config::default(), Hashing::Good, 150_000);
 }
+
+#[test]
+fn a_batch_hashes_stored_keys_only_in_a_large_map() {
+    for (capacity, prefetches) in [(100, false), (100_000, true)] {
+        let mut map = Map::with_capacity_and_hasher(capacity, Hashing::Good);
+        fill::<Tracked, u64>(&mut map, 0..10);
+        let (keys, mut found) = ([3, 7].map(Tracked::of), [None; 2]);
+        probes::arm_panic(Call::Hash, 2);
+        let outcome = attempt(|| map.get_batch(&keys, |_, _| ()));
+        assert_eq!(
+            (probes::disarm(), outcome.is_err()),
+            (prefetches, prefetches)
+        );
+
+        map.get_batch(&keys, |index, value| found[index] = value.copied());
+        assert_eq!(found, [Some(3), Some(7)]);
+    }
+}

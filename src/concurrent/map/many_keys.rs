@@ -14,6 +14,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// [`get`](Self::get) that holds its entry until `f` returns: the batch is
     /// not a snapshot.
     ///
+    /// To prefetch the text of a `String`, or the like, it may call `Hash` on stored
+    /// keys, with a hasher of its own.
+    ///
     /// # Panics
     ///
     /// If this thread holds a write guard on one of `keys`.

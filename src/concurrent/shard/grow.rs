@@ -56,7 +56,7 @@ impl<K, V> Locked<'_, K, V> {
         assert!(plan.split <= 1);
         let mut state = self.state;
         let (segment, tenants) = self.segment_and_tenants();
-        let held = tenants.held_addresses();
+        let (held, old_hint) = (tenants.held_addresses(), segment.hint());
         let Tenants {
             readers,
             cells,
@@ -102,7 +102,10 @@ impl<K, V> Locked<'_, K, V> {
             // The marks carry over, for the read guards on entries that it takes.
             state.set_extras();
             let extras = std::mem::replace(extras, Extras::new(config));
-            directory.insert(other.range(), Shard::with(other, extras, state));
+            directory.insert(Shard::listing_with(other, extras, state));
+        }
+        if segment.hint() != old_hint {
+            directory.set_hint(segment.range(), segment.hint());
         }
         let len = segment.len() - extras.book.reserved as usize;
         let summary = Summary::new(len, segment.range().depth());

@@ -20,6 +20,7 @@ use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use super::claims::{Book, Cells, Claim};
+use super::directory::Listing;
 use super::hold::{Hold, Kind, Token};
 use super::lock::{Lock, Locks, State, Summary};
 use super::pending::Pending;
@@ -65,21 +66,20 @@ impl Extras {
 }
 
 impl<K, V> Shard<K, V> {
-    pub(super) fn new(segment: Segment<K, V>, config: Config) -> (HashRange, Self) {
-        (
-            segment.range(),
-            Self::with(segment, Extras::new(config), State::NEW),
-        )
+    pub(super) fn listing(segment: Segment<K, V>, config: Config) -> Listing<K, V> {
+        Self::listing_with(segment, Extras::new(config), State::NEW)
     }
 
-    fn with(segment: Segment<K, V>, extras: Extras, state: State) -> Self {
+    fn listing_with(segment: Segment<K, V>, extras: Extras, state: State) -> Listing<K, V> {
+        let (range, hint) = (segment.range(), segment.hint());
         let len = segment.len() - extras.book.reserved as usize;
-        Self {
-            lock: Lock::new(state, Summary::new(len, segment.range().depth())),
+        let shard = Self {
+            lock: Lock::new(state, Summary::new(len, range.depth())),
             segment: Cell::new(segment),
             cells: std::array::from_fn(|_| Hold::new()),
             extras: Cell::new(extras),
-        }
+        };
+        Listing { range, hint, shard }
     }
 
     /// `cell` must be a free cell of `record`, which must be this thread's.

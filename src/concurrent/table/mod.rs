@@ -80,7 +80,7 @@ impl<K, V> SharedTable<K, V> {
         directory.initialise(
             segments
                 .into_iter()
-                .map(|segment| Shard::new(segment, config))
+                .map(|segment| Shard::listing(segment, config))
                 .collect(),
         );
         Self {
@@ -244,7 +244,7 @@ impl<K, V> SharedTable<K, V> {
 
     #[cold]
     fn create_first_shard(&self) {
-        let shard = Shard::new(Segment::unallocated(HashRange::ALL), self.config);
+        let shard = Shard::listing(Segment::unallocated(HashRange::ALL), self.config);
         self.directory.initialise(vec![shard]);
     }
 

@@ -7,9 +7,9 @@ use super::super::guard::{Busy, Shared};
 use super::super::hold::Kind;
 use super::super::shard::{Blocker, Patience, Reading};
 use super::*;
-use crate::raw::BATCH;
 use crate::raw::group::prefetch;
 use crate::raw::hash::Hash;
+use crate::raw::{BATCH, key_memory};
 
 impl<K, V> SharedTable<K, V> {
     /// Enters a segment if nothing at all is in the way. It is the one for `hash`
@@ -137,14 +137,16 @@ impl<K, V> SharedTable<K, V> {
     }
 
     /// Looks the keys up in order. Each run of them passes through stages of
-    /// prefetching first: the shard, the tags, and the likely entry.
+    /// prefetching first: the shard, the tags, the likely entry, and its key's heap memory.
     pub(crate) fn read_batch<Q>(
         &self,
         keys: &[Q],
         hash: impl Fn(&Q) -> KeyHash,
         eq: impl Fn(&Q, &K) -> bool,
         mut f: impl FnMut(usize, Option<&V>),
-    ) {
+    ) where
+        K: std::hash::Hash,
+    {
         let mut hashes = [self.seed.mix(KeyHash::default()); BATCH];
         for (run, keys) in keys.chunks(BATCH).enumerate() {
             let hashes = &mut hashes[..keys.len()];
@@ -162,6 +164,13 @@ impl<K, V> SharedTable<K, V> {
             for &hash in &*hashes {
                 if let Some(reading) = self.enter_at_once(hash) {
                     reading.segment().prefetch_entry(hash);
+                }
+            }
+            if key_memory::is_likely::<K>() {
+                for &hash in &*hashes {
+                    if let Some(reading) = self.enter_at_once(hash) {
+                        reading.segment().prefetch_key(hash);
+                    }
                 }
             }
             for (index, (&hash, key)) in hashes.iter().zip(keys).enumerate() {

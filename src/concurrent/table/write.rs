@@ -200,7 +200,7 @@ impl<K, V> SharedTable<K, V> {
     #[inline(always)]
     fn lock_at_once(&self, hash: Hash) -> Option<Locked<'_, K, V>> {
         Some(Locked::new(
-            self.directory.shard(hash.position)?,
+            self.directory.shard_to_write(hash)?,
             &self.directory,
         ))
     }
@@ -415,6 +415,7 @@ impl<K, V> SharedTable<K, V> {
         K: Eq,
     {
         let hash = self.seed.mix(hash);
+        self.directory.shard_to_write(hash);
         let (mut locked, found) = self.seek_or_make_room(hash, &key, rehash, patience)?;
         // SAFETY: the spot or vacancy is current, and has no hold. A new entry gets
         // its key at once, and the reserved claim keeps all from its value.

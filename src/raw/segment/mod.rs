@@ -16,17 +16,18 @@
 
 mod cursor;
 mod habits;
+mod hint;
 mod insert;
 mod rebuild;
 
 use std::alloc::Layout;
-
 use std::marker::PhantomData;
 use std::mem::needs_drop;
 use std::ptr::NonNull;
 
 pub(crate) use cursor::Cursor;
 use habits::Habits;
+pub(crate) use hint::Hint;
 pub(crate) use insert::Vacancy;
 pub(crate) use rebuild::Parts;
 
@@ -34,6 +35,7 @@ use super::block::{Allocation, Block, NO_GROUPS, Slot, key_of};
 use super::error::TryReserveError;
 use super::group::{Group, LANES, Lanes, prefetch};
 use super::hash::{Hash, Tag};
+use super::key_memory;
 use super::observer::Observer;
 use super::overflow::{Home, Overflow, OverflowKey};
 use super::sizing::{Plan, Shape};
@@ -377,6 +379,21 @@ impl<K, V> Segment<K, V> {
                 // The key and the value may lie on two lines.
                 prefetch(spot.entry.as_ptr().wrapping_add(1).wrapping_byte_sub(1));
             }
+        }
+    }
+
+    /// Starts to load the heap memory of that entry's key, unless the table is small.
+    /// It calls the key's `Hash`.
+    #[inline(always)]
+    pub(crate) fn prefetch_key(&self, hash: Hash)
+    where
+        K: std::hash::Hash,
+    {
+        if self.habits.prefetches()
+            && let Some(spot) = self.likely_entry(hash)
+        {
+            // SAFETY: the slot is occupied, and keys change only through `&mut self`.
+            key_memory::load(unsafe { key_of(spot.entry) });
         }
     }
 

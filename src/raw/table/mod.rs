@@ -15,6 +15,7 @@ pub(crate) use iter::*;
 
 use self::segments::Segments;
 use super::hash::{KeyHash, Seed};
+use super::key_memory;
 use super::segment::Segment;
 use crate::{Config, Stats};
 
@@ -95,14 +96,16 @@ impl<K, V> Table<K, V> {
     }
 
     /// Looks the keys up in order. Each run of them passes through stages of
-    /// prefetching first: the tags, and the likely entry.
+    /// prefetching first: the tags, the likely entry, and its key's heap memory.
     pub(crate) fn get_batch<Q>(
         &self,
         keys: &[Q],
         hash: impl Fn(&Q) -> KeyHash,
         eq: impl Fn(&Q, &K) -> bool,
         mut f: impl FnMut(usize, Option<&V>),
-    ) {
+    ) where
+        K: std::hash::Hash,
+    {
         let mut stages = [(self.seed.mix(KeyHash::default()), &self.segments.all()[0]); BATCH];
         for (run, keys) in keys.chunks(BATCH).enumerate() {
             let stages = &mut stages[..keys.len()];
@@ -114,6 +117,11 @@ impl<K, V> Table<K, V> {
             stages
                 .iter()
                 .for_each(|&(hash, segment)| segment.prefetch_entry(hash));
+            if key_memory::is_likely::<K>() {
+                stages
+                    .iter()
+                    .for_each(|&(hash, segment)| segment.prefetch_key(hash));
+            }
             for (index, (&(hash, segment), key)) in stages.iter().zip(keys).enumerate() {
                 let spot = segment.find(hash, |other| eq(key, other), &());
                 // SAFETY: the spot is current while `self` is borrowed.
