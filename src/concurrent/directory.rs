@@ -23,6 +23,16 @@ struct Entry<K, V> {
     hint: AtomicU64,
 }
 
+impl<K, V> Entry<K, V> {
+    #[inline(always)]
+    fn shard(&self) -> &Shard<K, V> {
+        // Acquire: the shard was built before it was published.
+        let shard = self.shard.load(Acquire);
+        // SAFETY: an entry points to a shard, and its directory frees the two together.
+        unsafe { NonNull::new_unchecked(shard).as_ref() }
+    }
+}
+
 /// What an entry says.
 type Target<K, V> = (*mut Shard<K, V>, Hint);
 
@@ -72,27 +82,23 @@ impl<K, V> Directory<K, V> {
     }
 
     #[inline(always)]
-    fn entry(&self, position: u32) -> Option<(&Entry<K, V>, &Shard<K, V>)> {
+    fn entry(&self, position: u32) -> Option<&Entry<K, V>> {
         let entries = self.entries()?;
-        let entry = &entries[position as usize & (entries.len() - 1)];
-        // Acquire: the shard was built before it was published.
-        let shard = entry.shard.load(Acquire);
-        // SAFETY: every entry points to a shard that lives as long as `self`.
-        Some((entry, unsafe { NonNull::new_unchecked(shard).as_ref() }))
+        Some(&entries[position as usize & (entries.len() - 1)])
     }
 
     /// A shard that is likely to hold `position`, unless the map has none.
     #[inline(always)]
     pub(super) fn shard(&self, position: u32) -> Option<&Shard<K, V>> {
-        Some(self.entry(position)?.1)
+        Some(self.entry(position)?.shard())
     }
 
     /// As [`shard`](Self::shard), and starts to load what a write of `hash` will touch.
     #[inline(always)]
     pub(super) fn shard_to_write(&self, hash: Hash) -> Option<&Shard<K, V>> {
-        let (entry, shard) = self.entry(hash.position)?;
+        let entry = self.entry(hash.position)?;
         Hint(entry.hint.load(Relaxed)).prefetch::<K, V>(hash);
-        Some(shard)
+        Some(entry.shard())
     }
 
     /// Shards whose summaries cover each position exactly once, even if some split
@@ -140,7 +146,7 @@ impl<K, V> Directory<K, V> {
         }
         for entry in self.entries_of(range) {
             entry.hint.store(hint.0, Relaxed);
-            // Release: see `entry`.
+            // Release: see `Entry::shard`.
             entry.shard.store(shard, Release);
         }
     }
