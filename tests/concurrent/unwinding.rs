@@ -265,3 +265,23 @@ fn a_large_map_outlives_a_panic_in_the_hash_that_a_batch_prefetches_with() {
     fill(&map, 10..1_000);
     assert_holds(&map, 0..1_000);
 }
+
+#[test]
+fn an_iterator_outlives_a_panic_in_a_rebuild() {
+    let _watchdog = watchdog();
+    let map = Map::<Plain>::with_config_and_hasher(Config::default(), Hashing::Good);
+    fill(&map, 0..20);
+    let mut iter = map.iter();
+    let mut seen = vec![*iter.next().unwrap().value()];
+
+    // Only a rebuild hashes this many keys.
+    assert!((20..200).any(|key| {
+        probes::arm_panic(Call::Hash, 10);
+        let panicked = attempt(|| map.insert(Plain::of(key), key)).is_err();
+        probes::disarm();
+        panicked
+    }));
+    seen.extend(iter.map(|entry| *entry.value()).filter(|&value| value < 20));
+    seen.sort_unstable();
+    assert_eq!(seen, Vec::from_iter(0..20));
+}

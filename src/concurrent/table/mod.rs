@@ -1,7 +1,7 @@
 //! The shared table, behind a safe interface.
 //!
-//! `hash` is always the [`KeyHash`] of a key, and `rehash` computes one. `eq` and
-//! `rehash` run inside a segment; no other user code does, not even `Drop`.
+//! `hash` is always the [`KeyHash`] of a key, and `rehash` computes one. Keys are
+//! compared and hashed inside a segment; no other user code runs there, not even `Drop`.
 #![allow(unsafe_code)]
 
 mod read;

@@ -184,8 +184,8 @@ impl<K, V> SharedTable<K, V> {
     /// Locks a segment and searches it, where no hold is in the way. Otherwise, or
     /// if the segment has just split, the caller must take the general path.
     ///
-    /// The calls below try this first. It passes the lock to no other function, so
-    /// their common case runs in registers.
+    /// The calls below try this, or its two halves, first. It passes the lock to no other
+    /// function, so their common case runs in registers.
     #[inline(always)]
     #[expect(clippy::type_complexity, reason = "a lock and what was found under it")]
     fn find_at_once(

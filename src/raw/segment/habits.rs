@@ -30,7 +30,7 @@ impl Habits {
         }
     }
 
-    /// Whether a lookup prefetches the entries of its first group.
+    /// Whether the table is large enough for prefetching to pay.
     #[inline(always)]
     pub(super) fn prefetches(self) -> bool {
         self.0 & Self::PREFETCHES != 0

@@ -6,7 +6,8 @@
 //! # Invariants
 //!
 //! - A slot holds an entry exactly when its tag is not empty, and lanes beyond
-//!   the width are empty.
+//!   the width are empty. While `clone` or `rebuild` fills a new segment, its tags
+//!   run ahead of `len`, so `drop` stops after `len` entries.
 //! - The side in a tag is true: `graph.other` of the slot's group and tag is a
 //!   group of the segment. This holds whatever `Hash` and `Eq` answer.
 //! - An entry that is not in its first group has its bit in that group's filter.
@@ -336,9 +337,9 @@ impl<K, V> Segment<K, V> {
 
     /// Starts to load the entries of a group, unless the table is small.
     ///
-    /// Callers do this after a branch on the group's tags. While that is predicted
-    /// right, a hit or an insert waits for memory once and not twice, and a miss
-    /// loads nothing. Groups fill from lane 0, so the last lanes are left out.
+    /// A hit or an insert then waits for memory once and not twice. A lookup does this
+    /// after a branch on the group's tags, so a miss that is predicted loads nothing.
+    /// Groups fill from lane 0, so the last lanes are left out.
     #[inline(always)]
     fn prefetch_entries(&self, group: u32) {
         if !self.habits.prefetches() {

@@ -1,8 +1,9 @@
 //! Growing, splitting and shrinking: pouring a segment into new ones.
 //!
-//! All that can fail comes first: the allocations, and the calls to the user's `Hash`.
+//! All that can fail comes first: allocating the blocks, and the calls to the user's `Hash`.
 //! Entries are copied as they are hashed, but a copy is not counted, and so not
 //! dropped, until the last call is over. So a panic leaves the segment as it was.
+//! Only the few entries that overflow are allocated after that, and a failure there aborts.
 
 use std::sync::Arc;
 
@@ -121,7 +122,8 @@ impl<K, V> Segment<K, V> {
                 let first = graph.first(position);
                 // SAFETY: `part` is below 2^`split`, the pair lies in the graph, and
                 // `loads` covers every group of every part. New groups fill from
-                // lane 0, so a load below the width is an empty lane.
+                // lane 0, so a load below the width is an empty lane. A copy is not
+                // dropped until `len` counts it.
                 unsafe {
                     let loads = loads.as_mut_ptr().add(part * shape.groups as usize);
                     let groups = match split {
@@ -158,7 +160,7 @@ impl<K, V> Segment<K, V> {
         left_over
     }
 
-    /// The step that cannot fail: gives up the block, whose entries `parts` have counted
+    /// The step with no user code: gives up the block, whose entries `parts` have counted
     /// but for those `left_over`. These and the overflow go to the parts' overflow.
     fn hand_over(
         &mut self,
