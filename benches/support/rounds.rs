@@ -2,17 +2,19 @@
 
 /// Measures each subject once a round, and returns each subject's results.
 ///
-/// Every round starts one subject later than the last, so that neither a drift in the machine's
-/// speed nor going first favours any of them.
+/// Every round has a random order, so that no drift in the machine's speed favours a subject. A
+/// rotation would not do: what one subject leaves in the caches and the allocator would always
+/// fall to the same successor.
 pub fn interleave<S, R>(
     subjects: &mut [S],
     rounds: usize,
     mut measure: impl FnMut(&mut S) -> R,
 ) -> Vec<Vec<R>> {
     let mut results: Vec<Vec<R>> = subjects.iter().map(|_| Vec::new()).collect();
-    for round in 0..rounds {
-        for turn in 0..subjects.len() {
-            let index = (round + turn) % subjects.len();
+    let mut order: Vec<usize> = (0..subjects.len()).collect();
+    for _ in 0..rounds {
+        fastrand::shuffle(&mut order);
+        for &index in &order {
             results[index].push(measure(&mut subjects[index]));
         }
     }
