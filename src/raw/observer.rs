@@ -4,6 +4,12 @@ use super::segment::Place;
 
 /// Sees the work of a lookup or an insert.
 pub(crate) trait Observer {
+    /// Whether the entry that a lookup wants is already on its way to the cache.
+    #[inline(always)]
+    fn has_prefetched(&self) -> bool {
+        false
+    }
+
     /// The tags of a group, at `address`, were read.
     #[inline(always)]
     fn group_read(&self, _address: usize) {}
@@ -28,3 +34,14 @@ pub(crate) trait Observer {
 }
 
 impl Observer for () {}
+
+/// The lookup that ends a batch's stages. Loading its entry's neighbours would only
+/// delay the keys behind it.
+pub(crate) struct Prefetched;
+
+impl Observer for Prefetched {
+    #[inline(always)]
+    fn has_prefetched(&self) -> bool {
+        true
+    }
+}

@@ -9,6 +9,7 @@ use super::super::shard::{Blocker, Patience, Reading};
 use super::*;
 use crate::raw::group::prefetch;
 use crate::raw::hash::Hash;
+use crate::raw::observer::{Observer, Prefetched};
 use crate::raw::{BATCH, key_memory};
 
 impl<K, V> SharedTable<K, V> {
@@ -30,9 +31,10 @@ impl<K, V> SharedTable<K, V> {
         hash: Hash,
         eq: impl Fn(&K) -> bool + Copy,
         patience: Patience,
+        observer: &impl Observer,
     ) -> Result<Option<Shared<'_, K, V>>, Busy> {
         if let Some(reading) = self.enter_at_once(hash) {
-            match reading.segment().find(hash, eq, &()) {
+            match reading.segment().find(hash, eq, observer) {
                 Some(spot) if !reading.may_be_claimed(spot.address()) => {
                     // SAFETY: the entry has no claim, and now has our hold.
                     return Ok(Some(unsafe {
@@ -116,7 +118,7 @@ impl<K, V> SharedTable<K, V> {
         hash: KeyHash,
         eq: impl Fn(&K) -> bool + Copy,
     ) -> Option<Shared<'_, K, V>> {
-        self.read_mixed(self.seed.mix(hash), eq, Patience::Wait)
+        self.read_mixed(self.seed.mix(hash), eq, Patience::Wait, &())
             .ok()
             .flatten()
     }
@@ -127,7 +129,7 @@ impl<K, V> SharedTable<K, V> {
         hash: KeyHash,
         eq: impl Fn(&K) -> bool + Copy,
     ) -> Result<Option<Shared<'_, K, V>>, Busy> {
-        self.read_mixed(self.seed.mix(hash), eq, Patience::GiveUp)
+        self.read_mixed(self.seed.mix(hash), eq, Patience::GiveUp, &())
     }
 
     /// An entry that is held exclusively is present, so this never waits for a guard.
@@ -174,7 +176,8 @@ impl<K, V> SharedTable<K, V> {
                 }
             }
             for (index, (&hash, key)) in hashes.iter().zip(keys).enumerate() {
-                let found = self.read_mixed(hash, |other| eq(key, other), Patience::Wait);
+                let found =
+                    self.read_mixed(hash, |other| eq(key, other), Patience::Wait, &Prefetched);
                 f(
                     run * BATCH + index,
                     found.ok().flatten().as_ref().map(Shared::value),

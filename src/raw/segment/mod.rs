@@ -293,7 +293,7 @@ impl<K, V> Segment<K, V> {
         observer: &impl Observer,
     ) -> Option<Spot<K, V>> {
         let first = self.graph.first(hash.position);
-        if self.group(first).matches(hash.tag) != Lanes::NONE {
+        if !observer.has_prefetched() && self.group(first).matches(hash.tag) != Lanes::NONE {
             self.prefetch_entries(first);
         }
         if let Some(spot) = self.find_in_group(first, hash.tag, &mut eq, observer) {

@@ -16,6 +16,7 @@ pub(crate) use iter::*;
 use self::segments::Segments;
 use super::hash::{KeyHash, Seed};
 use super::key_memory;
+use super::observer::Prefetched;
 use super::segment::Segment;
 use crate::{Config, Stats};
 
@@ -123,7 +124,7 @@ impl<K, V> Table<K, V> {
                     .for_each(|&(hash, segment)| segment.prefetch_key(hash));
             }
             for (index, (&(hash, segment), key)) in stages.iter().zip(keys).enumerate() {
-                let spot = segment.find(hash, |other| eq(key, other), &());
+                let spot = segment.find(hash, |other| eq(key, other), &Prefetched);
                 // SAFETY: the spot is current while `self` is borrowed.
                 f(
                     run * BATCH + index,
