@@ -174,7 +174,7 @@ impl Run<'_> {
             }
         }
         let name = "Warm lookup: `get_with`, or a peer's faster way (µs)";
-        self.row(name, 3, Target::Lead(2.0), headline);
+        self.row(name, 3, Target::Lead(3.0), headline);
         let name = "Warm lookup: `get_with`, or a transaction each (µs)";
         self.row(name, 3, Target::None, results.iter().map(|w| w.one_by_one));
         let name = "Warm lookup: `get_batch`, or one long transaction (µs)";
