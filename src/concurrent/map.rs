@@ -17,7 +17,7 @@ pub use self::iter::{Iter, IterMut, OwningIter};
 pub use self::read_only::ReadOnlyView;
 pub use self::try_result::TryResult;
 use super::table::SharedTable;
-use crate::raw::hash::KeyHash;
+use crate::raw::hash::{KeyHash, hash_key};
 use crate::{Config, RandomState, Stats, TryReserveError};
 
 /// A hash map that threads share, with the API of `DashMap` 6.
@@ -234,7 +234,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// ```
     #[inline]
     pub fn hash_usize<T: Hash>(&self, item: &T) -> usize {
-        self.hasher.hash_one(item) as usize
+        hash_key(&self.hasher, item) as usize
     }
 
     #[inline]

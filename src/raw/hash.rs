@@ -2,7 +2,7 @@
 
 use std::any::TypeId;
 use std::cell::Cell;
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 
 use crate::placement::Side;
 
@@ -15,6 +15,18 @@ const fn fold(value: u64) -> u64 {
     product as u64 ^ (product >> 64) as u64
 }
 
+/// What `key` gives when it is fed to a new [`Hasher`].
+///
+/// `BuildHasher::hash_one` will not do. It may depend on the key's type, as ahash's does on a
+/// nightly compiler, and then a key and its borrowed form have different hashes.
+#[inline(always)]
+#[allow(clippy::manual_hash_one, reason = "see above")]
+pub(crate) fn hash_key<S: BuildHasher, Q: std::hash::Hash + ?Sized>(builder: &S, key: &Q) -> u64 {
+    let mut hasher = builder.build_hasher();
+    key.hash(&mut hasher);
+    hasher.finish()
+}
+
 /// The hash of a key, with every bit fit for use. It is the same in any table.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct KeyHash(u64);
@@ -23,7 +35,7 @@ impl KeyHash {
     /// The two default hashers are known to be good. Any other's output is folded.
     #[inline(always)]
     pub(crate) fn of<S: BuildHasher, Q: std::hash::Hash + ?Sized>(hasher: &S, key: &Q) -> Self {
-        let (kind, hash) = (typeid::of::<S>(), hasher.hash_one(key));
+        let (kind, hash) = (typeid::of::<S>(), hash_key(hasher, key));
         if kind == TypeId::of::<ahash::RandomState>()
             || kind == TypeId::of::<std::hash::RandomState>()
         {
