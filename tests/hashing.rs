@@ -2,7 +2,7 @@
 
 use std::borrow::Borrow;
 use std::fmt::Debug;
-use std::hash::{BuildHasher, DefaultHasher, Hash, Hasher};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::sync::Arc;
 
 use twochoice::{ConcurrentMap, ConcurrentSet, HashMap, HashSet, RandomState};
@@ -21,9 +21,7 @@ impl BuildHasher for Specialised {
     }
 
     fn hash_one<T: Hash>(&self, key: T) -> u64 {
-        let mut hasher = self.build_hasher();
-        (std::any::type_name::<T>(), key).hash(&mut hasher);
-        hasher.finish()
+        BuildHasherDefault::<DefaultHasher>::new().hash_one((std::any::type_name::<T>(), key))
     }
 }
 

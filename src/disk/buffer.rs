@@ -1,7 +1,7 @@
 //! The changes that the pages do not have yet.
 
-use super::format::change::Change;
-use super::format::key_hash::KeyHash;
+use super::format::change::{Change, decode_all};
+use super::format::key_hash::{KeyHash, Seed};
 use crate::Config;
 use crate::raw::Table;
 
@@ -79,6 +79,25 @@ impl Buffer {
             Err(vacancy) => {
                 vacancy.insert(new, ());
                 None
+            }
+        }
+    }
+
+    /// Adds encoded changes. `None` if the last is malformed.
+    pub(super) fn push_all(&mut self, seed: Seed, mut encoded: &[u8]) -> Option<()> {
+        while !encoded.is_empty() {
+            let change = Change::decode(&mut encoded)?;
+            self.push(seed.hash(change.key()), change);
+        }
+        Some(())
+    }
+
+    /// Adds to `other` those of the `encoded` changes that are the latest here, each once.
+    pub(super) fn copy_latest(&self, seed: Seed, encoded: &[u8], other: &mut Self) {
+        for change in decode_all(encoded) {
+            let (hash, key) = (seed.hash(change.key()), change.key());
+            if self.get(hash, key) == Some(change) && other.get(hash, key).is_none() {
+                other.push(hash, change);
             }
         }
     }

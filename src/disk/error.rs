@@ -50,7 +50,7 @@ pub enum Error {
     /// Part of a file is not as it was written. See [`salvage`](super::salvage).
     #[non_exhaustive]
     Damaged {
-        /// The table's file or its log.
+        /// The table's file, or the log that an earlier release left beside it.
         path: PathBuf,
         /// Which part, and what is wrong with it.
         detail: String,
@@ -69,6 +69,21 @@ pub enum Error {
     },
     /// A write to a table that was opened read-only.
     ReadOnly,
+    /// The handle was opened for writing, and then reached this process through `fork`.
+    ///
+    /// It cannot write here. It can read until its owner next commits to the file.
+    #[non_exhaustive]
+    Inherited {
+        /// The table's file.
+        path: PathBuf,
+    },
+    /// The table's file was deleted, replaced or overwritten while it was open, so
+    /// nobody could find what this handle writes.
+    #[non_exhaustive]
+    Gone {
+        /// The name that the table was opened by.
+        path: PathBuf,
+    },
     /// An earlier write failed, so this handle takes no more. Reads still work.
     /// Opening the table again recovers everything that was synced.
     Poisoned,
@@ -78,6 +93,15 @@ pub enum Error {
         /// The setting and its valid range.
         message: String,
     },
+}
+
+impl Error {
+    /// Whether a file could not grow, because of the disk, a quota or a limit on its size.
+    pub(super) fn is_lack_of_room(&self) -> bool {
+        use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        matches!(self, Self::Io { source, .. }
+            if matches!(source.kind(), StorageFull | QuotaExceeded | FileTooLarge))
+    }
 }
 
 impl fmt::Display for Error {
@@ -115,6 +139,18 @@ impl fmt::Display for Error {
                 "a value of {len} bytes is too long: the limit is {MAX_VALUE_BYTES} bytes (1 GiB)"
             ),
             Self::ReadOnly => f.write_str("the table was opened read-only"),
+            Self::Inherited { path } => write!(
+                f,
+                "{} was opened for writing by another process, and this one has the handle \
+                 only through fork: open the table after forking, or open it read-only",
+                path.display()
+            ),
+            Self::Gone { path } => write!(
+                f,
+                "{} was deleted, replaced or overwritten while it was open, so writes through \
+                 this handle cannot be saved",
+                path.display()
+            ),
             Self::Poisoned => f.write_str(
                 "an earlier write failed: open the table again to recover what was synced",
             ),

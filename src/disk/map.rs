@@ -8,22 +8,16 @@ use std::sync::Arc;
 use parking_lot::{Mutex, MutexGuard};
 use smallvec::SmallVec;
 
-use super::files::Home;
 use super::files::storage::{Storage, System};
-use super::format::catalog::{Catalog, Segment};
-use super::format::change::{Change, check_key};
-use super::format::header::Header;
-use super::format::key_hash::Seed;
+use super::format::change::Change;
 use super::format::{PAGE_BYTES, VERSION};
-use super::log::Replay;
+use super::open::{Role, open};
+use super::read::SharedView;
 use super::read::lookup::WINDOW;
-use super::read::root::{Headers, check_length, read_catalog, read_headers};
 use super::read::snapshot::Snapshot;
 use super::read::verify::verify;
-use super::read::{SharedView, View};
 use super::write::Writer;
 use super::{Access, Batch, Builder, Error, Iter, Options, Stats};
-use crate::placement::HashRange;
 
 /// A persistent hash table of byte keys and values, in one memory-mapped file.
 ///
@@ -35,15 +29,24 @@ use crate::placement::HashRange;
 /// Readers run in parallel with each other and with the writer. No lock is held
 /// while your code runs, so a closure or a loop over the table may call any method.
 ///
-/// One handle may write to a file, or many may read it, in any processes. While
-/// it is open for writing there is also a log, `NAME.twochoice-log`. After a crash
-/// keep the two together. A table that was closed is one file.
+/// One handle may write to a file, or many may read it, in any processes. The table
+/// is that one file, whether it is open, closed or has crashed. The handle follows
+/// the file if it is renamed, and never changes who may use it.
 ///
 /// # Errors
 ///
-/// Any call may find that the file is [damaged](Error::Damaged). After a write
-/// fails, as on a full disk, the handle is [poisoned](Error::Poisoned): open the
-/// table again.
+/// Any call may find that the file is [damaged](Error::Damaged). A write that the
+/// disk has no room for is refused, and changes nothing. Removals need only a few
+/// MiB, and later inserts reuse the room that they make. After the device fails, the
+/// handle may be [poisoned](Error::Poisoned): open the table again. If the file has
+/// been deleted or replaced, a sync reports that it is [gone](Error::Gone).
+///
+/// # Forks
+///
+/// A read-only handle works in a forked child as it does in the parent, and the file
+/// stays locked until both have dropped it. A handle that can write belongs to the
+/// process that opened it. In a child it changes nothing, even when it is dropped:
+/// see [`Error::Inherited`].
 ///
 /// # The limit of a mapping
 ///
@@ -51,14 +54,9 @@ use crate::placement::HashRange;
 /// shortens the file, lookups can return wrong bytes or end the process with
 /// `SIGBUS`, as they also do if the device fails to read a page.
 pub struct DiskMap {
-    view: SharedView,
+    /// Shared only so that a forked child can leave it undropped.
+    view: Arc<SharedView>,
     role: Role,
-    home: Home,
-}
-
-enum Role {
-    Writer(Box<Mutex<Writer>>),
-    Reader { log_bytes: u64 },
 }
 
 impl DiskMap {
@@ -76,53 +74,18 @@ impl DiskMap {
 
     /// Opens or creates a table as `options` say.
     pub fn open_with(path: impl AsRef<Path>, options: Options) -> Result<Self, Error> {
-        Self::open_in(Arc::new(System), path.as_ref(), options)
+        Self::open_in(&System, path.as_ref(), options)
     }
 
     pub(super) fn open_in(
-        storage: Arc<dyn Storage>,
+        storage: &dyn Storage,
         path: &Path,
         options: Options,
     ) -> Result<Self, Error> {
         options.check()?;
-        let (home, file) = Home::open(storage, path, options.access)?;
-        let is_new = file.len()? == 0;
-        let (headers, catalog) = if is_new {
-            let latest = Header::blank(options.settings, options.seed.unwrap_or_else(Seed::random));
-            (
-                Headers {
-                    latest,
-                    stale: None,
-                },
-                Catalog::of(vec![Segment::empty(HashRange::ALL)]),
-            )
-        } else {
-            let headers = read_headers(&file)?;
-            check_length(&file, &headers.latest)?;
-            let catalog = read_catalog(&file, &headers.latest)?;
-            (headers, catalog)
-        };
-        let header = headers.latest;
-        let mut replay = Replay::new();
-        if let Some(epoch) = header.log {
-            replay.read(&home, &file, epoch, header.seed)?;
-        }
-        let view = View {
-            len: replay.len.unwrap_or(catalog.records()),
-            snapshot: Arc::new(Snapshot::new(Arc::new(file), &header, catalog, None)?),
-            buffer: Arc::new(replay.buffer),
-        };
-        let log_bytes = replay.bytes;
-        let mut writer = (options.access != Access::ReadOnly)
-            .then(|| Writer::new(home.clone(), options.limits, headers, &view, log_bytes));
-        let view = SharedView::new(view);
-        if is_new && let Some(writer) = &mut writer {
-            writer.create(&view)?;
-        }
-        let role = writer.map_or(Role::Reader { log_bytes }, |writer| {
-            Role::Writer(Box::new(writer.into()))
-        });
-        Ok(Self { view, role, home })
+        let (view, role) = open(storage, path, options)?;
+        let view = Arc::new(view);
+        Ok(Self { view, role })
     }
 
     pub(super) fn view(&self) -> &SharedView {
@@ -131,6 +94,8 @@ impl DiskMap {
 
     pub(super) fn writer(&self) -> Result<MutexGuard<'_, Writer>, Error> {
         match &self.role {
+            // Before the lock, which a thread of the parent may have held at the fork.
+            Role::Writer(_) if self.view.is_inherited() => Err(self.view.inherited()),
             Role::Writer(writer) => Ok(writer.lock()),
             Role::Reader { .. } => Err(Error::ReadOnly),
         }
@@ -157,10 +122,7 @@ impl DiskMap {
 
     /// Whether `key` has a value. A large value is not read.
     pub fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool, Error> {
-        let key = key.as_ref();
-        check_key(key)?;
-        let view = self.view.read();
-        Ok(view.find(view.snapshot.seed.hash(key), key)?.is_some())
+        self.view.contains_key(key.as_ref())
     }
 
     /// Calls `each` with the index and the value of each of `keys`, in order.
@@ -208,13 +170,15 @@ impl DiskMap {
 
     /// Makes every write so far survive power loss. A read-only table has none.
     pub fn sync(&self) -> Result<(), Error> {
-        self.writer()
-            .map_or(Ok(()), |mut writer| writer.sync(&self.view))
+        match self.writer() {
+            Err(Error::ReadOnly) => Ok(()),
+            writer => writer?.sync(&self.view),
+        }
     }
 
     /// The number of records.
     pub fn len(&self) -> u64 {
-        self.view.read().len
+        self.view.len()
     }
 
     /// Whether there are no records.
@@ -233,19 +197,17 @@ impl DiskMap {
 
     /// The table's size and settings. No page is read.
     pub fn stats(&self) -> Result<Stats, Error> {
-        let log_bytes = match &self.role {
-            Role::Writer(writer) => writer.lock().log_bytes(),
-            Role::Reader { log_bytes } => *log_bytes,
-        };
-        let view = self.view.read();
+        let (snapshot, buffered, len) = self
+            .view
+            .read_copying(|view| Ok((view.snapshot.clone(), view.buffer.memory(), self.len())))?;
         let Snapshot {
             catalog,
             settings,
             file,
             ..
-        } = &*view.snapshot;
+        } = &*snapshot;
         Ok(Stats {
-            len: view.len,
+            len,
             segments: catalog.segments.len() as u64,
             pages: catalog
                 .segments
@@ -253,14 +215,10 @@ impl DiskMap {
                 .map(|segment| segment.run.pages)
                 .sum(),
             record_bytes: catalog.segments.iter().map(|segment| segment.bytes).sum(),
-            buffered_bytes: view.buffer.memory() as u64,
+            buffered_bytes: buffered as u64,
             file_bytes: file.len()?,
-            free_bytes: catalog
-                .free
-                .iter()
-                .map(|run| run.pages * PAGE_BYTES as u64)
-                .sum(),
-            log_bytes,
+            free_bytes: catalog.free_pages() * PAGE_BYTES as u64,
+            log_bytes: self.view.log_bytes(),
             placement: settings.placement,
             choice: settings.choice,
             max_moves: settings.max_moves,
@@ -274,31 +232,50 @@ impl DiskMap {
     /// One bad copy of the header is no error: power loss can leave one, the other copy
     /// serves, and the next writer repairs it.
     pub fn verify(&self) -> Result<(), Error> {
-        let writer = self.writer().ok();
-        writer.as_deref().map(Writer::check_health).transpose()?;
-        let view = self.view.read().clone();
-        verify(&view, &self.home)
+        let check = |side_log| verify(&self.view.read().clone(), self.len(), side_log);
+        match &self.role {
+            Role::Reader { side_log } => check(side_log.lock().as_mut()),
+            Role::Writer(_) => {
+                let writer = self.writer()?;
+                writer.check_health()?;
+                check(None)
+            }
+        }
     }
 
     /// Rewrites the table with full pages and no free space, and makes it durable.
     ///
-    /// The new file is written beside the old one and then takes its name, so the
-    /// disk needs room for both. Readers go on meanwhile, and writers wait. If the
-    /// new file cannot be written, the table stays as it was.
+    /// The new copy is written after the old one and then moved to the front of the file,
+    /// so the disk needs room for both. Readers go on meanwhile, and writers wait. If
+    /// there is no room, the table keeps its records and the handle stays usable.
+    ///
+    /// An iterator or a closure that rests on a large value keeps the old copy in place.
+    /// The file then shrinks at the first checkpoint or close after it has let go.
     pub fn compact(&self) -> Result<(), Error> {
         self.writer()?.compact(&self.view)
     }
 
-    /// Makes every write durable, removes the log and unlocks the file.
+    /// Makes every write durable, merges the log into the pages and unlocks the file.
     ///
+    /// What a full disk has no room to merge stays in the log, and that is no error.
     /// Dropping the table does the same, but cannot report an error.
     pub fn close(mut self) -> Result<(), Error> {
         self.shut()
     }
 
     fn shut(&mut self) -> Result<(), Error> {
-        match std::mem::replace(&mut self.role, Role::Reader { log_bytes: 0 }) {
-            Role::Writer(writer) => writer.into_inner().close(&self.view),
+        let side_log = Mutex::default();
+        match std::mem::replace(&mut self.role, Role::Reader { side_log }) {
+            Role::Writer(writer) if self.view.is_writers_process() => {
+                writer.into_inner().close(&self.view)
+            }
+            Role::Writer(writer) => {
+                // A thread of the parent was writing at the fork, so these may be half changed.
+                if writer.is_locked() {
+                    std::mem::forget((writer, self.view.clone()));
+                }
+                Err(self.view.inherited())
+            }
             Role::Reader { .. } => Ok(()),
         }
     }
@@ -322,7 +299,7 @@ impl<'a> IntoIterator for &'a DiskMap {
 impl fmt::Debug for DiskMap {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("DiskMap")
-            .field("path", &self.home.name())
+            .field("path", &self.view.name())
             .field("len", &self.len())
             .finish_non_exhaustive()
     }

@@ -54,6 +54,8 @@ pub(super) struct Limits {
     pub(super) segment_pages: u32,
     /// A checkpoint writes at least this many pages between commits.
     pub(super) step_pages: u64,
+    /// The most bytes of changes in one frame of the log, unless it has only one change.
+    pub(super) frame_bytes: usize,
 }
 
 impl Default for Options {
@@ -69,6 +71,7 @@ impl Default for Options {
                 write_buffer: 64 << 20,
                 segment_pages: 1024,
                 step_pages: 2048,
+                frame_bytes: 1 << 20,
             },
             seed: None,
         }

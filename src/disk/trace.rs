@@ -71,7 +71,8 @@ impl Traced {
         let table = DiskMap::open_read_only(path)?;
         let mut view = table.view().write();
         view.buffer = Arc::new(Buffer::new());
-        view.len = view.snapshot.catalog.records();
+        let records = view.snapshot.catalog.records();
+        table.view().set_len(&mut view, records);
         drop(view);
         Ok(Self(table))
     }
@@ -125,7 +126,7 @@ impl Traced {
         let view = self.0.view().read();
         let snapshot = &view.snapshot;
         let draws = count.min(SAMPLED_SEGMENTS);
-        let mut ranks: Vec<u64> = (0..draws).map(|_| rng.u64(..view.len)).collect();
+        let mut ranks: Vec<u64> = (0..draws).map(|_| rng.u64(..self.0.len())).collect();
         ranks.sort_unstable();
         let (mut sample, mut records) = (Vec::with_capacity(count), 0);
         for segment in &snapshot.catalog.segments {

@@ -31,6 +31,11 @@ impl Scratch {
         scratch
     }
 
+    /// A copy of the one file at `path`, which is what killing its writer would leave.
+    pub fn copy_of(path: &Path) -> Self {
+        Self::holding(&fs::read(path).unwrap())
+    }
+
     pub fn with_log(self, log: &[u8]) -> Self {
         fs::write(log_of(&self.path), log).unwrap();
         self
@@ -103,6 +108,36 @@ pub fn pattern(seed: usize, len: usize) -> Vec<u8> {
 pub fn records(numbers: std::ops::Range<usize>) -> Model {
     let record = |n| (format!("key-{n}").into_bytes(), pattern(n, n % 100));
     numbers.map(record).collect()
+}
+
+/// Records whose values need extents.
+pub fn large_records(numbers: std::ops::Range<usize>) -> Model {
+    let record = |n| (format!("large-{n}").into_bytes(), pattern(n, 5000 + n));
+    numbers.map(record).collect()
+}
+
+pub fn build(table: &DiskMap, model: &Model) -> Result<(), Error> {
+    let mut builder = table.builder()?;
+    for (key, value) in model {
+        builder.insert(key, value)?;
+    }
+    builder.finish().map(drop)
+}
+
+/// Writes in every way that there is, and returns what that added. The last are only synced.
+#[track_caller]
+pub fn write_in_every_way(table: &DiskMap) -> Model {
+    let mut model = records(5000..5100);
+    insert_all(table, &model);
+    table.sync().unwrap();
+    table.compact().unwrap();
+    let (mut built, last) = (records(5100..5200), records(5200..5210));
+    built.extend(large_records(100..103));
+    build(table, &built).unwrap();
+    insert_all(table, &last);
+    table.sync().unwrap();
+    model.extend(built.into_iter().chain(last));
+    model
 }
 
 pub fn insert_all(table: &DiskMap, model: &Model) {

@@ -1,10 +1,13 @@
-//! Locks, permissions, links and copies.
+//! Locks, copies, and the length of the file.
 
 use std::fs;
 
-use twochoice::disk::{DiskMap, Error, salvage};
+use twochoice::disk::{DiskMap, Error, Options, salvage};
 
-use crate::common::{Model, Scratch, assert_holds, assert_keeps, insert_all, records};
+use crate::common::{
+    Model, PAGE, Scratch, assert_holds, assert_keeps, build, insert_all, large_records, pattern,
+    records,
+};
 
 #[track_caller]
 fn assert_locked<T>(scratch: &Scratch, result: Result<T, Error>) {
@@ -39,17 +42,98 @@ fn readers_share_a_table_and_exclude_a_writer() {
     scratch.open();
 }
 
+#[cfg(unix)]
 #[test]
-fn a_closed_table_is_one_file_that_can_be_copied() {
-    let (scratch, model) = (Scratch::new(), records(0..300));
+fn a_table_is_one_file_that_can_be_copied_whenever_it_is_synced() {
+    let scratch = Scratch::new();
     let table = scratch.open();
-    insert_all(&table, &model);
-    table.sync().unwrap();
-    assert_eq!(scratch.names(), ["table.tc", "table.tc.twochoice-log"]);
-    table.close().unwrap();
+    let model = crate::common::write_in_every_way(&table);
     assert_eq!(scratch.names(), ["table.tc"]);
-    let copy = Scratch::holding(&fs::read(&scratch.path).unwrap());
-    assert_holds(&copy.open(), &model);
+    assert_holds(&Scratch::copy_of(&scratch.path).open(), &model);
+    table.close().unwrap();
+    assert_holds(&Scratch::copy_of(&scratch.path).open(), &model);
+}
+
+#[test]
+fn closing_gives_back_the_pages_of_a_long_log() {
+    let small = (0..6000).map(|n: usize| (n.to_string().into_bytes(), pattern(n, 900)));
+    for model in [small.collect(), large_records(0..300)] {
+        let (synced, unsynced) = (Scratch::new(), Scratch::new());
+        let table = synced.open();
+        for _ in 0..3 {
+            insert_all(&table, &model);
+            table.sync().unwrap();
+        }
+        table.close().unwrap();
+        insert_all(&unsynced.open(), &model);
+        let [synced_bytes, least] =
+            [&synced, &unsynced].map(|scratch| fs::metadata(&scratch.path).unwrap().len());
+        assert!(
+            synced_bytes <= least + least / 10,
+            "{synced_bytes}, {least}"
+        );
+        assert_holds(&synced.open_read_only(), &model);
+    }
+}
+
+#[test]
+fn compacting_and_loading_leave_no_free_page_in_a_small_table() {
+    let (scratch, mut model) = (Scratch::new(), Model::new());
+    let table = scratch.open();
+    for round in 0..12 {
+        let mut added = records(round * 300..round * 300 + 300);
+        added.extend(large_records(round..round + round % 3));
+        build(&table, &added).unwrap();
+        model.extend(added);
+        assert_eq!(table.stats().unwrap().free_bytes, 0, "round {round}");
+        table.compact().unwrap();
+        assert_eq!(table.stats().unwrap().free_bytes, 0, "round {round}");
+    }
+    assert_holds(&table, &model);
+}
+
+#[test]
+fn a_file_that_was_compacted_under_a_reader_shrinks_once_it_has_let_go() {
+    for is_closed in [false, true] {
+        let (scratch, model) = (Scratch::new(), large_records(0..100));
+        let table = DiskMap::open_with(&scratch.path, Options::default().write_buffer(1)).unwrap();
+        build(&table, &model).unwrap();
+        let len = || fs::metadata(&scratch.path).unwrap().len();
+        let least = len();
+        let read = |value: &[u8]| {
+            table.compact().unwrap();
+            assert!(value == model[b"large-7".as_slice()]);
+        };
+        table.get_with("large-7", read).unwrap().unwrap();
+        assert!(len() > least * 3 / 2);
+        if is_closed {
+            table.close().unwrap();
+        } else {
+            // The second finds the write buffer full.
+            table.insert("key", "1").unwrap();
+            table.insert("key", "2").unwrap();
+            assert!(len() < least * 11 / 10);
+        }
+        assert!(len() < least * 11 / 10);
+    }
+}
+
+#[test]
+fn only_a_creation_that_was_cut_short_is_taken_for_blank() {
+    const UNFINISHED: usize = 3 * PAGE + 1;
+    let mut unfinished = vec![0; UNFINISHED];
+    unfinished[..100].fill(0xAB);
+    let scratch = Scratch::holding(&unfinished);
+    assert_holds(&scratch.open_read_only(), &Model::new());
+    assert_eq!(scratch.salvage().unwrap(), Default::default());
+    assert_keeps(&scratch, scratch.open(), &Model::new());
+
+    for at in [PAGE, 2 * PAGE - 1, UNFINISHED - 1] {
+        let mut foreign = unfinished.clone();
+        foreign[at] = 1;
+        let error = Scratch::holding(&foreign).refusal();
+        assert!(matches!(error, Error::NotATable { .. }), "{error}");
+    }
 }
 
 #[test]
@@ -61,85 +145,4 @@ fn a_file_of_no_bytes_is_an_empty_table() {
     let (table, model) = (scratch.open(), records(0..10));
     insert_all(&table, &model);
     assert_keeps(&scratch, table, &model);
-}
-
-#[cfg(unix)]
-mod unix {
-    use std::fs::Permissions;
-    use std::os::unix::fs::{PermissionsExt, symlink};
-    use std::path::Path;
-
-    use super::*;
-    use crate::common::log_of;
-
-    fn set_mode(path: &Path, mode: u32) {
-        fs::set_permissions(path, Permissions::from_mode(mode)).unwrap();
-    }
-
-    #[test]
-    fn the_log_and_a_compacted_table_get_the_tables_permissions() {
-        let mode_of = |path: &Path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
-        for mode in [0o600, 0o664] {
-            let scratch = Scratch::holding(b"");
-            set_mode(&scratch.path, mode);
-            let table = scratch.open();
-            table.insert("key", "value").unwrap();
-            table.sync().unwrap();
-            assert_eq!(mode_of(&log_of(&scratch.path)), mode);
-            table.compact().unwrap();
-            assert_eq!(mode_of(&scratch.path), mode);
-        }
-    }
-
-    #[test]
-    fn a_symbolic_link_leads_to_the_same_lock_and_log_and_stays_a_link() {
-        let (real, link, model) = (Scratch::new(), Scratch::new(), records(0..10));
-        symlink(&real.path, &link.path).unwrap();
-        let table = link.open();
-        insert_all(&table, &model);
-        table.sync().unwrap();
-        assert_eq!(link.names(), ["table.tc"]);
-        assert!(log_of(&real.path).exists());
-        table.compact().unwrap();
-        assert_locked(&real, DiskMap::open(&real.path));
-        table.close().unwrap();
-        assert!(link.path.is_symlink());
-        assert_holds(&real.open(), &model);
-    }
-
-    /// Runs `work` on a thread to which permissions apply, even if the tests run as root.
-    #[cfg(target_os = "linux")]
-    #[allow(unsafe_code)]
-    fn unprivileged(work: impl FnOnce() + Send) {
-        const NOBODY: libc::uid_t = 65_534;
-        std::thread::scope(|scope| {
-            scope.spawn(|| {
-                // SAFETY: it takes no pointer, and affects only this thread.
-                unsafe { libc::setfsuid(NOBODY) };
-                work();
-            });
-        });
-    }
-
-    #[cfg(target_os = "linux")]
-    #[test]
-    fn read_only_files_in_a_read_only_folder_can_be_read_even_after_a_crash() {
-        use crate::samples::{CLOSED, UNCLOSED};
-
-        for sample in [CLOSED, UNCLOSED] {
-            let scratch = sample.copy();
-            let folder = scratch.folder.path();
-            for name in scratch.names() {
-                set_mode(&folder.join(name), 0o444);
-            }
-            set_mode(folder, 0o555);
-            unprivileged(|| {
-                assert_holds(&scratch.open_read_only(), &sample.contents());
-                let error = DiskMap::open(&scratch.path).unwrap_err();
-                let denied = std::io::ErrorKind::PermissionDenied;
-                assert!(matches!(error, Error::Io { source, .. } if source.kind() == denied));
-            });
-            set_mode(folder, 0o700);
-        }
-    }
 }

@@ -29,6 +29,29 @@ pub fn seal_header(header: &mut [u8]) {
     header[4088..].copy_from_slice(&sum.to_le_bytes());
 }
 
+/// The first page and the changes of each frame in the log of a table that was not closed.
+pub fn frames(file: &[u8]) -> Vec<(usize, Vec<u8>)> {
+    assert_eq!(number(file, 20, 4), 2, "it lists no log");
+    let (seed, sealed) = (word(file, 40), word(file, 256) as usize);
+    let runs = (0..word(file, 272) as usize).map(|index| run_at(file, 280 + 16 * index));
+    let places: Vec<u64> = runs.clone().flatten().collect();
+    let log: Vec<u8> = runs.flat_map(|run| pages(file, run)).copied().collect();
+    let (mut frames, mut index) = (Vec::new(), 0);
+    while let Some(&place) = places.get(index) {
+        let frame = &log[index * PAGE..];
+        let counts = index < sealed || word(frame, 24) == word(file, 48);
+        if !counts || word(frame, 32) != xxh3(&frame[..32], seed.wrapping_add(place)) {
+            break;
+        }
+        let changes = &frame[40..][..word(frame, 0) as usize];
+        assert_eq!(word(frame, 8), xxh3(changes, seed));
+        frames.push((place as usize, changes.to_vec()));
+        index += (40 + changes.len()).div_ceil(PAGE);
+    }
+    assert!(index >= sealed);
+    frames
+}
+
 /// What the file of a closed table holds.
 #[derive(Default)]
 pub struct Layout {

@@ -37,6 +37,29 @@ pub const UNCLOSED: Sample = Sample {
     contents: || unclosed_after(3),
 };
 
+/// Killed between the two headers of a checkpoint's first step, with a journal and a side log.
+pub const INTERRUPTED: Sample = Sample {
+    name: "interrupted.tc",
+    contents: || {
+        let mut model = records(0..1000);
+        model.remove(b"key-3".as_slice());
+        model.extend([
+            (b"key-1".to_vec(), pattern(4, 5000)),
+            (b"key-2".to_vec(), pattern(2, 6000)),
+            (b"key-4".to_vec(), pattern(5, 3000)),
+        ]);
+        model
+    },
+};
+
+/// As [`UNCLOSED`], but with the log among the table's pages. Only its first frame is sealed.
+pub const LOGGED: Sample = Sample {
+    name: "logged.tc",
+    contents: || unclosed_after(3),
+};
+
+pub const ALL: [Sample; 5] = [CLOSED, GROUPS, UNCLOSED, INTERRUPTED, LOGGED];
+
 /// What [`UNCLOSED`] holds with only the first `frames` of its log. Each takes one page.
 pub fn unclosed_after(frames: usize) -> Model {
     let mut model = records(0..50);

@@ -7,11 +7,11 @@ use twochoice::disk::{Choice, DiskMap, Options};
 
 use crate::common::{Scratch, assert_holds, assert_keeps, insert_all, pattern, records};
 use crate::layout::Layout;
-use crate::samples::{CLOSED, GROUPS, UNCLOSED};
+use crate::samples::{ALL, CLOSED, GROUPS};
 
 #[test]
 fn the_samples_hold_exactly_their_known_contents() {
-    for sample in [CLOSED, GROUPS, UNCLOSED] {
+    for sample in ALL {
         let scratch = sample.copy();
         let before = scratch.files();
         assert_holds(&scratch.open_read_only(), &sample.contents());
@@ -24,7 +24,7 @@ fn the_samples_hold_exactly_their_known_contents() {
 
 #[test]
 fn copies_of_the_samples_accept_writes() {
-    for sample in [CLOSED, GROUPS, UNCLOSED] {
+    for sample in ALL {
         let (scratch, mut model) = (sample.copy(), sample.contents());
         let table = scratch.open();
         let mut added = records(1000..1200);

@@ -1,25 +1,28 @@
-//! The read-only mapping of a table's file. This is all the unsafe code of `disk`.
+//! The read-only mapping of a table's file.
 //!
 //! A slice of the mapping must lie inside the file and not change while it is
-//! borrowed. Other processes are kept out by the file lock. The writer in this
-//! process never shortens the file, and writes only to these pages:
+//! borrowed. Other processes are kept out by the file lock. A forked child that
+//! inherits a writer's handle does not use the mapping (`read::inherited`). The
+//! writer in this process never cuts the file below the end of a snapshot that is
+//! still held (`write::shrink`), and writes only to these pages:
 //!
-//! - Free pages. A page becomes free again only when every snapshot that could
-//!   refer to it is gone (`write::space`).
+//! - Free pages, which include those of the log. A page becomes free again only
+//!   when every snapshot that could refer to it is gone (`write::space`).
 //! - The homes of journalled pages. Buckets are read only through the current
 //!   snapshot, under the view's lock or by the writer itself, and that snapshot
 //!   sends readers to the image instead (`read::snapshot`).
-//! - The headers, which are never read through the mapping.
+//! - The headers, of which no slice is made.
 #![allow(unsafe_code)]
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use memmap2::{MmapOptions, MmapRaw};
 
-use super::{NamedFile, io_error};
+use super::NamedFile;
 use crate::disk::Result;
-use crate::disk::format::{PAGE_BYTES, PageNo, Run};
+use crate::disk::format::header::GENERATION_AT;
+use crate::disk::format::{Generation, PAGE_BYTES, PageNo, Run};
 
 pub(in crate::disk) struct Mapping {
     raw: MmapRaw,
@@ -36,21 +39,21 @@ impl Mapping {
         end: PageNo,
         earlier: Option<&Self>,
     ) -> Result<Self> {
-        // Room to grow saves remapping, which drops every page table entry. Windows
-        // refuses a mapping longer than the file, and 32 bits have no room to spare.
-        let may_outgrow = cfg!(unix) && cfg!(target_pointer_width = "64");
-        let pages = if may_outgrow {
-            end.0.saturating_mul(2)
-        } else {
-            end.0
+        let map = |pages: u64| {
+            let len = isize::try_from(PageNo(pages).offset()).or(Err(ErrorKind::OutOfMemory))?;
+            let mut options = MmapOptions::new();
+            let raw = options
+                .len(len as usize)
+                .map_raw_read_only(file.system_file())?;
+            Ok((raw, pages))
         };
-        let map = || {
-            let len = usize::try_from(PageNo(pages).offset()).or(Err(ErrorKind::FileTooLarge))?;
-            MmapOptions::new()
-                .len(len)
-                .map_raw_read_only(file.handle.file())
-        };
-        let raw = map().map_err(io_error(&file.name))?;
+        // A table that has grown gets room to grow again, because remapping drops every page
+        // table entry. Windows refuses a mapping longer than the file, and 32 bits have no
+        // room to spare.
+        let may_outgrow = earlier.is_some() && cfg!(all(unix, target_pointer_width = "64"));
+        let roomy = may_outgrow.then(|| map(end.0.saturating_add(end.0 / 2)).ok());
+        let mapped = roomy.flatten().map_or_else(|| map(end.0), Ok);
+        let (raw, pages) = mapped.map_err(|error| file.failed(explained(error, end)))?;
         // Only lookups use the mapping. Scans use reads, which the system reads ahead for.
         #[cfg(unix)]
         let _ = raw.advise(memmap2::Advice::Random);
@@ -92,6 +95,20 @@ impl Mapping {
         })
     }
 
+    /// The generation that the first header seems to have. Only the writer may ask.
+    pub(in crate::disk) fn generation(&self) -> Generation {
+        // SAFETY: page 0 lies inside the mapping and the file, and the field is aligned.
+        // Only the caller writes to it. The read is volatile because it does so by a system call.
+        let field = unsafe {
+            self.raw
+                .as_ptr()
+                .add(GENERATION_AT)
+                .cast::<u64>()
+                .read_volatile()
+        };
+        Generation(u64::from_le(field))
+    }
+
     /// Asks the system to start reading `run`, in as few requests as it can.
     pub(in crate::disk) fn will_need(&self, run: Run) {
         if self.reaches(run.end()) {
@@ -117,4 +134,16 @@ impl Mapping {
             word.fetch_or(1 << (page.0 % 64), Ordering::Relaxed);
         }
     }
+}
+
+fn explained(error: io::Error, end: PageNo) -> io::Error {
+    let cause = match error.kind() {
+        ErrorKind::OutOfMemory => format!(
+            "its {} bytes do not fit in the address space that this {}-bit process has left",
+            end.offset(),
+            usize::BITS
+        ),
+        _ => format!("it cannot be mapped into memory: {error}"),
+    };
+    io::Error::new(error.kind(), cause)
 }

@@ -1,6 +1,7 @@
 //! Every call that reads or changes the disk, behind traits so that tests can fail or record it.
 
-use std::fs::{self, File, OpenOptions};
+use std::ffi::OsStr;
+use std::fs::File;
 use std::io;
 use std::path::Path;
 
@@ -10,16 +11,25 @@ pub(in crate::disk) enum Mode {
     Write,
     /// As `Write`, but a missing file is created.
     Create,
-    /// The file must not exist. At first only its owner can read it.
-    CreatePrivate,
 }
 
-pub(in crate::disk) trait Storage: Send + Sync {
+pub(in crate::disk) trait Storage {
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn Handle>>;
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
-    fn remove(&self, path: &Path) -> io::Result<()>;
-    /// Makes the creations, renamings and removals in `folder` durable.
-    fn sync_folder(&self, folder: &Path) -> io::Result<()>;
+    /// A folder that cannot be opened is no error until a call needs it.
+    fn folder(&self, path: &Path) -> Box<dyn Folder>;
+}
+
+/// A folder, which stays the same one when it is renamed or the working directory changes.
+pub(in crate::disk) trait Folder: Send + Sync {
+    /// Opens a regular file that exists. It follows no symbolic link for writing.
+    fn open(&self, name: &OsStr, mode: Mode) -> io::Result<Box<dyn Handle>>;
+    /// Whether `name` leads to `file` now.
+    fn has(&self, name: &OsStr, file: &File) -> bool;
+    fn remove(&self, name: &OsStr) -> io::Result<()>;
+    /// Makes the name of `file`, which is in this folder, durable if the system has a way.
+    fn sync(&self, file: &File) -> io::Result<()>;
+    /// A private file that never has a name, on the file system of `beside`, if there can be one.
+    fn unnamed_file(&self, beside: &File) -> Option<Box<dyn Handle>>;
 }
 
 pub(in crate::disk) trait Handle: Send + Sync {
@@ -27,6 +37,12 @@ pub(in crate::disk) trait Handle: Send + Sync {
     fn read(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
     /// Writes all of `bytes`.
     fn write(&self, bytes: &[u8], offset: u64) -> io::Result<()>;
+    /// Gives `len` bytes their place on the disk, lengthening the file if need be, and
+    /// changes none that it has. The error may be `Unsupported`.
+    fn allocate(&self, offset: u64, len: u64) -> io::Result<()>;
+    fn set_len(&self, len: u64) -> io::Result<()>;
+    /// Whether `set_len` may shorten the file while a part of it is mapped.
+    fn can_be_cut_while_mapped(&self) -> bool;
     /// Makes the contents and the length durable.
     fn sync(&self) -> io::Result<()>;
     /// For metadata, locking and mapping only.
@@ -35,94 +51,3 @@ pub(in crate::disk) trait Handle: Send + Sync {
 
 /// The operating system's files.
 pub(in crate::disk) struct System;
-
-impl Storage for System {
-    fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn Handle>> {
-        let mut options = OpenOptions::new();
-        options.read(true).write(mode != Mode::Read);
-        options
-            .create(mode == Mode::Create)
-            .create_new(mode == Mode::CreatePrivate);
-        #[cfg(unix)]
-        if mode == Mode::CreatePrivate {
-            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        }
-        Ok(Box::new(options.open(path)?))
-    }
-
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        fs::rename(from, to)
-    }
-
-    fn remove(&self, path: &Path) -> io::Result<()> {
-        fs::remove_file(path)
-    }
-
-    #[cfg(not(windows))]
-    fn sync_folder(&self, folder: &Path) -> io::Result<()> {
-        File::open(folder)?.sync_all()
-    }
-
-    #[cfg(windows)]
-    fn sync_folder(&self, folder: &Path) -> io::Result<()> {
-        use std::os::windows::fs::OpenOptionsExt;
-        /// Without this flag a folder cannot be opened.
-        const FILE_FLAG_BACKUP_SEMANTICS: u32 = 0x0200_0000;
-        let mut options = OpenOptions::new();
-        options.write(true).custom_flags(FILE_FLAG_BACKUP_SEMANTICS);
-        options.open(folder)?.sync_all()
-    }
-}
-
-impl Handle for File {
-    #[cfg(unix)]
-    fn read(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        std::os::unix::fs::FileExt::read_exact_at(self, buffer, offset)
-    }
-
-    #[cfg(unix)]
-    fn write(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        std::os::unix::fs::FileExt::write_all_at(self, bytes, offset)
-    }
-
-    #[cfg(windows)]
-    fn read(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        use std::os::windows::fs::FileExt;
-        repeat(buffer.len(), io::ErrorKind::UnexpectedEof, |done| {
-            self.seek_read(&mut buffer[done..], offset + done as u64)
-        })
-    }
-
-    #[cfg(windows)]
-    fn write(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        use std::os::windows::fs::FileExt;
-        repeat(bytes.len(), io::ErrorKind::WriteZero, |done| {
-            self.seek_write(&bytes[done..], offset + done as u64)
-        })
-    }
-
-    fn sync(&self) -> io::Result<()> {
-        self.sync_data()
-    }
-
-    fn file(&self) -> &File {
-        self
-    }
-}
-
-/// Repeats a transfer that may be short until `len` bytes are done.
-#[cfg(windows)]
-fn repeat(
-    len: usize,
-    stalled: io::ErrorKind,
-    mut transfer: impl FnMut(usize) -> io::Result<usize>,
-) -> io::Result<()> {
-    let mut done = 0;
-    while done < len {
-        match transfer(done)? {
-            0 => return Err(stalled.into()),
-            bytes => done += bytes,
-        }
-    }
-    Ok(())
-}

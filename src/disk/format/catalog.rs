@@ -1,7 +1,7 @@
 //! The catalog: where the segments are, which pages are journalled and which are free.
 
 use super::header::Header;
-use super::{Fields, PageNo, Run, page, put_words};
+use super::{Fields, PageNo, Run, page, put_words, without};
 use crate::placement::{Graph, HashRange, Placement};
 
 const COUNTS_BYTES: usize = 3 * 8;
@@ -72,6 +72,10 @@ impl Catalog {
             journal: Vec::new(),
             free: Vec::new(),
         }
+    }
+
+    pub(in crate::disk) fn of_no_records() -> Self {
+        Self::of(vec![Segment::empty(HashRange::ALL)])
     }
 
     /// The encoded length, were there `free` free runs.
@@ -177,6 +181,19 @@ impl Catalog {
                 .is_sorted_by(|before, after| before.home < after.home)
             && self.journal.iter().all(has_home)
             && self.free.iter().all(|run| run.pages > 0)
+            && without(&header.log_runs(), &self.unused(header)).is_empty()
+    }
+
+    /// The free runs in order, and the pages from `end` to the end of the log. The log is in these.
+    pub(in crate::disk) fn unused(&self, header: &Header) -> Vec<Run> {
+        let mut runs = self.free.clone();
+        runs.push(Run::between(header.end, header.reach()));
+        runs.sort_unstable();
+        runs
+    }
+
+    pub(in crate::disk) fn free_pages(&self) -> u64 {
+        self.free.iter().map(|run| run.pages).sum()
     }
 
     pub(in crate::disk) fn records(&self) -> u64 {

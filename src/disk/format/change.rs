@@ -3,11 +3,14 @@
 use super::Fields;
 use crate::disk::{Error, MAX_KEY_BYTES, MAX_VALUE_BYTES, Result};
 
+/// The lengths of the key and of the value, which come before them.
+const LENGTHS_BYTES: usize = 6;
+
 /// In place of a value's length.
 const REMOVAL: u32 = u32::MAX;
 
 /// A key and what becomes of it. Both are within the limits.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::disk) struct Change<'a> {
     key: &'a [u8],
     value: Option<&'a [u8]>,
@@ -40,6 +43,11 @@ impl<'a> Change<'a> {
     #[inline]
     pub(in crate::disk) fn value(self) -> Option<&'a [u8]> {
         self.value
+    }
+
+    #[inline]
+    pub(in crate::disk) fn encoded_len(self) -> usize {
+        LENGTHS_BYTES + self.key.len() + self.value.map_or(0, <[u8]>::len)
     }
 
     #[inline]

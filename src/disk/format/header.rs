@@ -3,12 +3,21 @@
 use std::num::NonZeroU64;
 
 use super::key_hash::Seed;
+use super::log::Listing;
 use super::{Fields, Generation, PAGE_BYTES, PageNo, Run, VERSION, checksum, put_words};
 use crate::placement::{Choice, Placement};
 
 /// The high bit and the line ends show up a copy that was made as text.
 pub(in crate::disk) const MAGIC: &[u8; 16] = b"\x89twochoice\r\n\x1a\n\0\0";
 
+/// The length of a file in which a table is being created. No table with a record is so short.
+pub(in crate::disk) const UNFINISHED_BYTES: u64 = 3 * PAGE_BYTES as u64 + 1;
+
+/// The required feature of a table that has a log among its own pages.
+const HAS_LOG: u32 = 1 << 1;
+
+pub(in crate::disk) const GENERATION_AT: usize = 48;
+const LOG_AT: usize = 256;
 const CHECKSUM_AT: usize = PAGE_BYTES - 8;
 const MAX_MOVES: usize = 16;
 
@@ -35,21 +44,17 @@ impl Settings {
     }
 }
 
-/// Names one use of the log, from a checkpoint to the next.
+/// Names one use of a side log, from a checkpoint to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::disk) struct Epoch(NonZeroU64);
 
 impl Epoch {
-    pub(in crate::disk) fn random() -> Self {
-        Self(NonZeroU64::new(Seed::random().0).unwrap_or(NonZeroU64::MIN))
-    }
-
     pub(in crate::disk) fn bits(self) -> u64 {
         self.0.get()
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(in crate::disk) struct Header {
     pub(in crate::disk) settings: Settings,
     pub(in crate::disk) seed: Seed,
@@ -58,8 +63,10 @@ pub(in crate::disk) struct Header {
     pub(in crate::disk) end: PageNo,
     pub(in crate::disk) catalog: Run,
     pub(in crate::disk) catalog_checksum: u64,
+    /// The log that the first release left beside the table. Its changes come before `log`'s.
+    pub(in crate::disk) side_log: Option<Epoch>,
     /// The log that holds changes beyond the pages, if there is one.
-    pub(in crate::disk) log: Option<Epoch>,
+    pub(in crate::disk) log: Option<Listing>,
 }
 
 /// Why a page is not a header that this release can use.
@@ -82,8 +89,21 @@ impl Header {
             end: PageNo::FIRST_DATA,
             catalog: Run::EMPTY,
             catalog_checksum: 0,
+            side_log: None,
             log: None,
         }
+    }
+
+    /// The log's runs, in the order of the file.
+    pub(in crate::disk) fn log_runs(&self) -> Vec<Run> {
+        let runs = self.log.as_ref().map(|log| log.pages.sorted());
+        runs.unwrap_or_default()
+    }
+
+    /// The first page beyond both `end` and the log. The file reaches at least this far.
+    pub(in crate::disk) fn reach(&self) -> PageNo {
+        let log_end = self.log_runs().last().map(|run| run.end());
+        log_end.map_or(self.end, |log_end| log_end.max(self.end))
     }
 
     pub(in crate::disk) fn encode(&self) -> Vec<u8> {
@@ -97,8 +117,10 @@ impl Header {
         };
         let mut out = MAGIC.to_vec();
         out.extend(VERSION.to_le_bytes());
-        // Required features, then optional ones. None is defined.
-        out.extend([0; 8]);
+        let required = if self.log.is_some() { HAS_LOG } else { 0 };
+        out.extend(required.to_le_bytes());
+        // No optional feature is defined.
+        out.extend([0; 4]);
         out.extend([placement, choice, self.settings.max_moves as u8, 0]);
         put_words(
             &mut out,
@@ -112,7 +134,11 @@ impl Header {
                 self.catalog_checksum,
             ],
         );
-        put_words(&mut out, [self.log.map_or(0, Epoch::bits)]);
+        put_words(&mut out, [self.side_log.map_or(0, Epoch::bits)]);
+        if let Some(log) = &self.log {
+            out.resize(LOG_AT, 0);
+            log.encode(&mut out);
+        }
         out.resize(CHECKSUM_AT, 0);
         let sum = checksum(&out, 0);
         put_words(&mut out, [sum]);
@@ -129,13 +155,16 @@ impl Header {
         if !is_intact || version == 0 {
             return Err(Unusable::Damaged(version));
         }
-        if version > VERSION || fields.u32() != Some(0) {
-            return Err(Unusable::Newer(version));
-        }
-        Self::decode_body(fields).ok_or(Unusable::Damaged(version))
+        let log = match fields.u32().filter(|_| version == VERSION) {
+            Some(0) => Some(None),
+            Some(HAS_LOG) => Listing::decode(Fields(&page[LOG_AT..CHECKSUM_AT])).map(Some),
+            _ => return Err(Unusable::Newer(version)),
+        };
+        log.and_then(|log| Self::decode_body(fields, log))
+            .ok_or(Unusable::Damaged(version))
     }
 
-    fn decode_body(mut fields: Fields<'_>) -> Option<Self> {
+    fn decode_body(mut fields: Fields<'_>, log: Option<Listing>) -> Option<Self> {
         let _optional_features = fields.u32()?;
         let [placement, choice, max_moves, _] = fields.u32()?.to_le_bytes();
         let delta = usize::try_from(fields.u64()?).unwrap_or(usize::MAX);
@@ -152,7 +181,8 @@ impl Header {
             end: PageNo(fields.u64()?),
             catalog: fields.run()?,
             catalog_checksum: fields.u64()?,
-            log: NonZeroU64::new(fields.u64()?).map(Epoch),
+            side_log: NonZeroU64::new(fields.u64()?).map(Epoch),
+            log,
         };
         (settings.fault().is_none() && header.catalog.is_within(header.end)).then_some(header)
     }

@@ -1,4 +1,4 @@
-//! The bytes of format version 1, as `docs/format.md` gives them. Nothing here does I/O.
+//! The bytes of the file, as `docs/format.md` gives them. Nothing here does I/O.
 //!
 //! Decoding trusts no input: a checksum can be right and the contents absurd.
 
@@ -7,6 +7,7 @@ pub(super) mod cell;
 pub(super) mod change;
 pub(super) mod header;
 pub(super) mod key_hash;
+pub(super) mod log;
 pub(super) mod page;
 
 use std::fmt;
@@ -61,6 +62,13 @@ impl Run {
         Self { start, pages: 1 }
     }
 
+    pub(super) fn between(start: PageNo, end: PageNo) -> Self {
+        Self {
+            start,
+            pages: end.0.saturating_sub(start.0),
+        }
+    }
+
     #[inline]
     pub(super) fn end(self) -> PageNo {
         self.start.plus(self.pages)
@@ -77,7 +85,27 @@ impl Run {
     }
 }
 
+/// The parts of `runs` that are in none of `holes`. Each list is in order and has no overlaps.
+pub(super) fn without(runs: &[Run], holes: &[Run]) -> Vec<Run> {
+    let mut parts = Vec::new();
+    for run in runs {
+        let first = holes.partition_point(|hole| hole.end() <= run.start);
+        let mut start = run.start;
+        for hole in holes[first..]
+            .iter()
+            .take_while(|hole| hole.start < run.end())
+        {
+            parts.push(Run::between(start, hole.start));
+            start = hole.end();
+        }
+        parts.push(Run::between(start, run.end()));
+    }
+    parts.retain(|part| part.pages > 0);
+    parts
+}
+
 /// How many pages `bytes` take.
+#[inline]
 pub(super) fn pages_for(bytes: usize) -> u64 {
     bytes.div_ceil(PAGE_BYTES) as u64
 }

@@ -87,6 +87,11 @@ impl<'a> Page<'a> {
 
     #[inline]
     fn cell_bytes(self, index: usize) -> Option<&'a [u8]> {
+        self.0.get(self.cell_bounds(index)?)
+    }
+
+    #[inline]
+    fn cell_bounds(self, index: usize) -> Option<Range<usize>> {
         let count = self.count();
         let end_of = |index| {
             Fields(self.0.get(TAGS + count + 2 * index..)?)
@@ -97,7 +102,7 @@ impl<'a> Page<'a> {
             0 => TAGS + count * SLOT_BYTES,
             _ => end_of(index - 1)?,
         };
-        self.0.get(start..end_of(index)?)
+        Some(start..end_of(index)?)
     }
 
     /// The encoded cells whose tag is that of `hash`.
@@ -128,8 +133,7 @@ pub(in crate::disk) fn encode(
     items: &[Item<'_>],
 ) {
     let start = out.len();
-    out.extend([0; CHECKSUM.end]);
-    out.extend(generation.0.to_le_bytes());
+    out.extend([0; GENERATION.end]);
     out.extend((items.len() as u16).to_le_bytes());
     out.extend(filter.0);
     out.extend(items.iter().map(|item| item.hash.tag()));
@@ -143,7 +147,30 @@ pub(in crate::disk) fn encode(
         .iter()
         .for_each(|item| out.extend_from_slice(item.bytes));
     out.resize(start + PAGE_BYTES, 0);
-    let page = &mut out[start..];
+    stamp(&mut out[start..], number, generation);
+}
+
+/// Gives a page the generation and the checksum that it needs at place `number`.
+pub(in crate::disk) fn stamp(page: &mut [u8], number: PageNo, generation: Generation) {
+    page[GENERATION].copy_from_slice(&generation.0.to_le_bytes());
     let sum = checksum(&page[CHECKSUM.end..], number.0);
     page[CHECKSUM].copy_from_slice(&sum.to_le_bytes());
+}
+
+/// Points the stubs of a checked page at their extents' new places. It must then be stamped.
+pub(in crate::disk) fn redirect_stubs(
+    page: &mut PageBytes,
+    new_start: impl Fn(PageNo) -> Option<PageNo>,
+) {
+    for index in 0..Page(page).count() {
+        if let Some(bounds) = Page(page).cell_bounds(index)
+            && let Some(Cell::Stub(mut extent)) = page.get(bounds.clone()).and_then(Cell::decode)
+            && let Some(start) = new_start(extent.start)
+        {
+            extent.start = start;
+            let mut stub = Vec::with_capacity(bounds.len());
+            Cell::Stub(extent).encode(&mut stub);
+            page[bounds].copy_from_slice(&stub);
+        }
+    }
 }

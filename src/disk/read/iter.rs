@@ -4,8 +4,8 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::sync::Arc;
 
-use super::SharedView;
 use super::snapshot::Snapshot;
+use super::{SharedView, View};
 use crate::disk::Error;
 use crate::disk::buffer::Buffer;
 use crate::disk::format::cell::{Cell, Items};
@@ -25,6 +25,7 @@ pub struct Iter<'a> {
 enum Stage {
     Pages(Pages),
     Buffer(std::vec::IntoIter<(KeyHash, usize)>),
+    Failed(Error),
     Done,
 }
 
@@ -40,11 +41,10 @@ struct Pages {
 }
 
 impl Pages {
-    fn load(&mut self, view: &SharedView, start: u32) -> Result<(), Error> {
+    fn load(&mut self, view: &View, start: u32) -> Result<(), Error> {
         self.items.clear();
         self.yielded = 0;
         self.snapshot = None;
-        let view = view.read();
         let segment = view.snapshot.segment_at(start);
         self.next = segment.range.end();
         let pages = view.snapshot.read_segment(segment, &mut self.bytes)?;
@@ -65,7 +65,7 @@ impl Pages {
         loop {
             while self.yielded == self.items.len() {
                 match self.next {
-                    Some(start) => self.load(view, start)?,
+                    Some(start) => view.read_copying(|view| self.load(view, start))?,
                     None => return Ok(None),
                 }
             }
@@ -73,11 +73,13 @@ impl Pages {
             self.yielded += 1;
             let (key, value) = match item.cell() {
                 Cell::Inline { key, value } => (key.to_vec(), value.to_vec()),
-                Cell::Stub(extent) => self
-                    .snapshot
-                    .as_ref()
-                    .expect("kept for stubs")
-                    .read_extent(extent)?,
+                Cell::Stub(extent) => {
+                    let snapshot = self.snapshot.as_ref().expect("kept for stubs");
+                    // In a forked child, the parent may have reused the extent's pages.
+                    snapshot
+                        .read_extent(extent)
+                        .or_else(|error| view.read_copying(|_| Err(error)))?
+                }
             };
             if buffer.get(item.hash, &key).is_none() {
                 return Ok(Some((key, value)));
@@ -88,13 +90,18 @@ impl Pages {
 
 impl<'a> Iter<'a> {
     pub(in crate::disk) fn new(view: &'a SharedView) -> Self {
+        let pages = Pages {
+            next: Some(0),
+            ..Pages::default()
+        };
+        let (buffer, stage) = match view.read_copying(|view| Ok(view.buffer.clone())) {
+            Ok(buffer) => (buffer, Stage::Pages(pages)),
+            Err(error) => (Buffer::new().into(), Stage::Failed(error)),
+        };
         Self {
             view,
-            buffer: view.read().buffer.clone(),
-            stage: Stage::Pages(Pages {
-                next: Some(0),
-                ..Pages::default()
-            }),
+            buffer,
+            stage,
         }
     }
 }
@@ -108,10 +115,7 @@ impl Iterator for Iter<'_> {
                 Stage::Pages(pages) => match pages.next(self.view, &self.buffer) {
                     Ok(Some(record)) => return Some(Ok(record)),
                     Ok(None) => self.stage = Stage::Buffer(self.buffer.sorted().into_iter()),
-                    Err(error) => {
-                        self.stage = Stage::Done;
-                        return Some(Err(error));
-                    }
+                    Err(error) => self.stage = Stage::Failed(error),
                 },
                 Stage::Buffer(latest) => {
                     let change = self.buffer.change(latest.next()?);
@@ -119,7 +123,12 @@ impl Iterator for Iter<'_> {
                         return Some(Ok((change.key().to_vec(), value.to_vec())));
                     }
                 }
-                Stage::Done => return None,
+                Stage::Failed(_) | Stage::Done => {
+                    return match std::mem::replace(&mut self.stage, Stage::Done) {
+                        Stage::Failed(error) => Some(Err(error)),
+                        _ => None,
+                    };
+                }
             }
         }
     }

@@ -177,6 +177,9 @@ impl SharedView {
         borrow: impl FnOnce(&[u8]) -> R,
     ) -> Result<Option<R>> {
         check_key(key)?;
+        if self.is_inherited() {
+            return Ok(self.get_copying(key)?.map(|value| borrow(&value)));
+        }
         let view = self.read();
         match view.find(view.snapshot.seed.hash(key), key)? {
             None => Ok(None),
@@ -187,6 +190,15 @@ impl SharedView {
                 Ok(Some(borrow(snapshot.extent_value(extent)?)))
             }
         }
+    }
+
+    pub(in crate::disk) fn contains_key(&self, key: &[u8]) -> Result<bool> {
+        check_key(key)?;
+        if self.is_inherited() {
+            return Ok(self.get_copying(key)?.is_some());
+        }
+        let view = self.read();
+        Ok(view.find(view.snapshot.seed.hash(key), key)?.is_some())
     }
 
     /// Calls `read` with no lock held.
@@ -215,10 +227,16 @@ impl SharedView {
         mut each: impl FnMut(usize, Option<&[u8]>),
     ) -> Result<()> {
         keys.iter().try_for_each(|key| check_key(key))?;
+        if self.is_inherited() {
+            for (index, key) in keys.iter().enumerate() {
+                each(index, self.get_copying(key)?.as_deref());
+            }
+            return Ok(());
+        }
         scratch.clear();
         let mut held = SmallVec::<[Option<Held>; WINDOW]>::new();
         let view = self.read();
-        let snapshot = Arc::clone(&view.snapshot);
+        let snapshot = &view.snapshot;
         let hashes: SmallVec<[_; WINDOW]> =
             keys.iter().map(|key| snapshot.seed.hash(key)).collect();
         hashes.iter().for_each(|&hash| snapshot.prefetch(hash));
@@ -235,13 +253,20 @@ impl SharedView {
                 Found::Extent(extent) => Held::Extent(extent),
             }));
         }
+        // A snapshot that is held keeps the writer from reusing its pages.
+        let is_extent = |held: &Option<Held>| matches!(held, Some(Held::Extent(_)));
+        let snapshot = held.iter().any(is_extent).then(|| Arc::clone(snapshot));
         drop(view);
         for (index, held) in held.into_iter().enumerate() {
             match held {
                 None => each(index, None),
                 Some(Held::Copied(range)) => each(index, Some(&scratch[range])),
-                Some(Held::Extent(extent)) => each(index, Some(snapshot.extent_value(extent)?)),
-                Some(Held::Later) => {
+                Some(Held::Extent(extent)) if !self.is_inherited() => {
+                    let snapshot = snapshot.as_ref().expect("kept for extents");
+                    each(index, Some(snapshot.extent_value(extent)?));
+                }
+                // `each` may have forked.
+                Some(Held::Extent(_) | Held::Later) => {
                     let value = self.get(keys[index], <[u8]>::to_vec, <[u8]>::to_vec)?;
                     each(index, value.as_deref());
                 }

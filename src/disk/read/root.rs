@@ -2,7 +2,7 @@
 
 use crate::disk::files::NamedFile;
 use crate::disk::format::catalog::Catalog;
-use crate::disk::format::header::{Header, MAGIC, Unusable};
+use crate::disk::format::header::{Header, MAGIC, UNFINISHED_BYTES, Unusable};
 use crate::disk::format::{PAGE_BYTES, PageNo, VERSION, checksum};
 use crate::disk::{Error, Result};
 
@@ -10,6 +10,18 @@ pub(in crate::disk) struct Headers {
     pub(in crate::disk) latest: Header,
     /// The copy that is torn, damaged or behind, if one is.
     pub(in crate::disk) stale: Option<PageNo>,
+}
+
+/// Whether the file is yet to be given a table: it has no bytes, or its creation was cut short.
+pub(in crate::disk) fn is_blank(file: &NamedFile) -> Result<bool> {
+    let is_zero = |offset, len| Ok(file.read(offset, len)?.iter().all(|&byte| byte == 0));
+    match file.len()? {
+        0 => Ok(true),
+        UNFINISHED_BYTES => {
+            Ok(is_zero(PageNo(1).offset(), PAGE_BYTES)? && is_zero(UNFINISHED_BYTES - 1, 1)?)
+        }
+        _ => Ok(false),
+    }
 }
 
 pub(in crate::disk) fn read_headers(file: &NamedFile) -> Result<Headers> {
@@ -46,7 +58,7 @@ pub(in crate::disk) fn read_headers(file: &NamedFile) -> Result<Headers> {
 
 /// Checks that the file has all the pages that `header` accounts for.
 pub(in crate::disk) fn check_length(file: &NamedFile, header: &Header) -> Result<()> {
-    let (len, expected) = (file.len()?, header.end.offset());
+    let (len, expected) = (file.len()?, header.reach().offset());
     if len < expected {
         let path = file.name();
         return Err(Error::Truncated {

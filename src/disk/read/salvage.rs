@@ -3,11 +3,12 @@
 use std::cmp::Reverse;
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
 
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::root::{check_length, read_catalog, read_headers};
+use super::replay::Replay;
+use super::root::{check_length, is_blank, read_catalog, read_headers};
+use super::side_log::SideLog;
 use super::snapshot::{as_page, read_extent};
 use crate::HashSet;
 use crate::disk::files::storage::System;
@@ -17,7 +18,6 @@ use crate::disk::format::cell::Cell;
 use crate::disk::format::key_hash::Seed;
 use crate::disk::format::page::Page;
 use crate::disk::format::{PAGE_BYTES, PageNo};
-use crate::disk::log::Replay;
 use crate::disk::{Access, Error, Result};
 
 /// What [`salvage`] found.
@@ -45,7 +45,7 @@ pub fn salvage(
     path: impl AsRef<Path>,
     each: impl FnMut(&[u8], &[u8]) -> io::Result<()>,
 ) -> Result<Salvaged> {
-    let (home, file) = Home::open(Arc::new(System), path.as_ref(), Access::ReadOnly)?;
+    let (home, file, _) = Home::open(&System, path.as_ref(), Access::ReadOnly)?;
     let mut salvager = Salvager {
         end: PageNo(file.len()?.div_ceil(PAGE_BYTES as u64)),
         file: &file,
@@ -55,7 +55,7 @@ pub fn salvage(
         seen: None,
         report: Salvaged::default(),
     };
-    if salvager.end > PageNo(0) {
+    if !is_blank(&file)? {
         salvager.run(&home)?;
     }
     Ok(salvager.report)
@@ -89,9 +89,10 @@ impl<F: FnMut(&[u8], &[u8]) -> io::Result<()>> Salvager<'_, F> {
             }
         };
         self.seed = header.seed;
-        if let Some(epoch) = header.log
-            && let Err(error) = self.log.read(home, self.file, epoch, header.seed)
-        {
+        let side_log = SideLog::open(home, self.file, &header);
+        let replayed =
+            side_log.and_then(|mut side| self.log.read(self.file, &header, side.as_mut()));
+        if let Err(error) = replayed {
             self.report
                 .skipped
                 .push(format!("the latest changes are lost: {error}"));

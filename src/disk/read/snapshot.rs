@@ -4,9 +4,9 @@
 //! overwritten once it is no longer current, so they are read only under the
 //! view's lock, or by the writer.
 
+use std::io;
 use std::sync::Arc;
 
-use crate::disk::Result;
 use crate::disk::files::NamedFile;
 use crate::disk::files::mapping::Mapping;
 use crate::disk::format::catalog::{Catalog, Segment};
@@ -14,7 +14,8 @@ use crate::disk::format::cell::Extent;
 use crate::disk::format::header::{Header, Settings};
 use crate::disk::format::key_hash::Seed;
 use crate::disk::format::page::Page;
-use crate::disk::format::{PAGE_BYTES, PageBytes, PageNo, Run};
+use crate::disk::format::{Generation, PAGE_BYTES, PageBytes, PageNo, Run};
+use crate::disk::{Error, Result};
 use crate::placement::{Graph, HashRange};
 
 pub(in crate::disk) struct Snapshot {
@@ -79,6 +80,27 @@ impl Snapshot {
         })
     }
 
+    /// Lets go of the mapping while `work` runs, and then maps the file as far as `end`.
+    pub(in crate::disk) fn remap(
+        &mut self,
+        end: PageNo,
+        work: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
+        self.mapping = None;
+        let outcome = work().and_then(|()| Mapping::new(&self.file, end.max(self.end), None));
+        let (mapping, outcome) = match outcome {
+            Ok(mapping) => (mapping, Ok(())),
+            Err(error) => (Mapping::new(&self.file, self.end, None)?, Err(error)),
+        };
+        self.mapping = Some(mapping.into());
+        outcome
+    }
+
+    /// The generation of the first header, as the mapping shows it. Only the writer may ask.
+    pub(in crate::disk) fn mapped_generation(&self) -> Option<Generation> {
+        self.mapping.as_deref().map(Mapping::generation)
+    }
+
     #[inline]
     pub(super) fn route(&self, position: u32) -> &Route {
         &self.directory[position as usize & (self.directory.len() - 1)]
@@ -104,7 +126,17 @@ impl Snapshot {
             .mapping
             .as_deref()
             .and_then(|map| Some((map, map.bytes(run, self.end)?)));
-        mapped.ok_or_else(|| self.file.damaged(outside(run)))
+        mapped.ok_or_else(|| self.unmapped(run))
+    }
+
+    #[cold]
+    fn unmapped(&self, run: Run) -> Error {
+        match self.mapping {
+            Some(_) => self.file.damaged(outside(run)),
+            None => self.file.failed(io::Error::other(
+                "it could not be mapped into memory again: open it again",
+            )),
+        }
     }
 
     /// A bucket, through the mapping. It is checked the first time.
@@ -224,6 +256,6 @@ fn outside(run: Run) -> String {
 }
 
 #[inline]
-pub(super) fn as_page(bytes: &[u8]) -> &PageBytes {
+pub(in crate::disk) fn as_page(bytes: &[u8]) -> &PageBytes {
     bytes.try_into().expect("a run of one page")
 }

@@ -1,18 +1,18 @@
 //! Checking a whole table against its files.
 
 use super::View;
+use super::replay::Replay;
 use super::root::{check_length, read_catalog, read_headers};
+use super::side_log::SideLog;
 use super::snapshot::Snapshot;
 use crate::disk::Result;
-use crate::disk::files::Home;
 use crate::disk::format::catalog::Segment;
 use crate::disk::format::cell::{Cell, Item};
 use crate::disk::format::page::Page;
 use crate::disk::format::{PageNo, Run};
-use crate::disk::log::Replay;
 
 /// The writer must be held off, so that `view` stays current.
-pub(in crate::disk) fn verify(view: &View, home: &Home) -> Result<()> {
+pub(in crate::disk) fn verify(view: &View, len: u64, side_log: Option<&mut SideLog>) -> Result<()> {
     let snapshot = &*view.snapshot;
     let file = &*snapshot.file;
     if snapshot.end == PageNo::FIRST_DATA {
@@ -23,9 +23,7 @@ pub(in crate::disk) fn verify(view: &View, home: &Home) -> Result<()> {
     if read_catalog(file, &header)? != snapshot.catalog || header.end != snapshot.end {
         return Err(file.damaged("its catalog is not the one that this handle last saw"));
     }
-    if let Some(epoch) = header.log {
-        Replay::new().read(home, file, epoch, header.seed)?;
-    }
+    Replay::new().read(file, &header, side_log)?;
 
     let mut uses = Uses::new(snapshot);
     snapshot
@@ -39,7 +37,7 @@ pub(in crate::disk) fn verify(view: &View, home: &Home) -> Result<()> {
         verify_segment(snapshot, segment, &pages, &mut uses)?;
     }
     uses.check_all_claimed()?;
-    verify_len(view)
+    verify_len(view, len)
 }
 
 fn verify_segment(
@@ -102,15 +100,15 @@ fn key_of(snapshot: &Snapshot, item: Item<'_>) -> Result<Vec<u8>> {
     }
 }
 
-fn verify_len(view: &View) -> Result<()> {
+fn verify_len(view: &View, counted: u64) -> Result<()> {
     let mut len = view.snapshot.catalog.records();
     for latest in view.buffer.sorted() {
         let change = view.buffer.change(latest);
         len += u64::from(change.value().is_some());
         len -= u64::from(view.snapshot.find(latest.0, change.key())?.is_some());
     }
-    if len != view.len {
-        let detail = format!("it holds {len} records, but counts {}", view.len);
+    if len != counted {
+        let detail = format!("it holds {len} records, but counts {counted}");
         return Err(view.snapshot.file.damaged(detail));
     }
     Ok(())

@@ -4,6 +4,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
+use super::recorder::Kind;
 use super::session::Session;
 use super::workload::{Op, Put};
 use super::{Model, contents, key, tiny, value};
@@ -11,7 +12,7 @@ use crate::Placement;
 use crate::disk::format::key_hash::Seed;
 use crate::disk::{Choice, DiskMap, Options};
 
-const KEYS: u32 = 400;
+pub(super) const KEYS: u32 = 400;
 
 #[derive(Clone, Debug)]
 enum Step {
@@ -27,7 +28,7 @@ fn put() -> impl Strategy<Value = Put> {
     (0..KEYS, any::<u32>(), len).prop_map(|(key, stamp, len)| Put { key, stamp, len })
 }
 
-fn op() -> impl Strategy<Value = Op> {
+pub(super) fn op() -> impl Strategy<Value = Op> {
     prop_oneof![
         8 => put().prop_map(Op::Insert),
         4 => (0..KEYS).prop_map(Op::Remove),
@@ -86,8 +87,8 @@ fn iterate_among(session: &mut Session, ops: &[Op]) {
     session.table = Some(table);
 }
 
-fn follow(options: Options, steps: &[Step]) {
-    let mut session = Session::new(options);
+fn follow(options: Options, kind: Kind, steps: &[Step]) {
+    let mut session = Session::new(options).on(kind);
     session.run(&Op::Open).unwrap();
     for (index, step) in steps.iter().enumerate() {
         match step {
@@ -131,7 +132,8 @@ fn every_setting_behaves_as_a_btree_map() {
                     options.seed = Some(Seed(seed));
                     options.limits.segment_pages = segment_pages;
                     options.limits.step_pages = step_pages;
-                    follow(options.max_moves(max_moves), &steps);
+                    let kind = [Kind::Linux, Kind::Plain][seed as usize % 2];
+                    follow(options.max_moves(max_moves), kind, &steps);
                     Ok(())
                 });
                 outcome.unwrap_or_else(|error| {

@@ -14,16 +14,35 @@ const SECTOR_BYTES: usize = 512;
 /// A file, whatever its name.
 pub(super) type Inode = usize;
 
+/// A change to a file.
 #[derive(Clone)]
-pub(super) struct Write {
-    pub(super) offset: usize,
-    pub(super) bytes: Arc<[u8]>,
+pub(super) enum Edit {
+    Write(usize, Arc<[u8]>),
+    /// To at least this length.
+    Lengthen(usize),
+    SetLen(usize),
+}
+
+impl Edit {
+    pub(super) fn len_after(&self, len: usize) -> usize {
+        match self {
+            Self::Write(offset, bytes) => len.max(offset + bytes.len()),
+            Self::Lengthen(least) => len.max(*least),
+            Self::SetLen(len) => *len,
+        }
+    }
+
+    fn apply(&self, file: &mut Vec<u8>) {
+        file.resize(self.len_after(file.len()), 0);
+        if let Self::Write(offset, bytes) = self {
+            file[*offset..][..bytes.len()].copy_from_slice(bytes);
+        }
+    }
 }
 
 #[derive(Clone)]
 pub(super) enum Naming {
     Create(String, Inode),
-    Rename(String, String, Inode),
     Remove(String),
 }
 
@@ -31,10 +50,6 @@ impl Naming {
     pub(super) fn apply(&self, names: &mut BTreeMap<String, Inode>) {
         match self {
             Self::Create(name, inode) => names.insert(name.clone(), *inode),
-            Self::Rename(from, to, inode) => {
-                names.remove(from);
-                names.insert(to.clone(), *inode)
-            }
             Self::Remove(name) => names.remove(name),
         };
     }
@@ -42,7 +57,7 @@ impl Naming {
 
 #[derive(Clone)]
 pub(super) enum Event {
-    Write(Inode, Write),
+    Edit(Inode, Edit),
     Sync(Inode),
     /// As on Linux: the unsynced writes stay visible, but no later sync writes them.
     FailedSync(Inode),
@@ -50,12 +65,13 @@ pub(super) enum Event {
     SyncFolder,
 }
 
-/// What becomes of the writes and namings that were not synced.
+/// What becomes of the edits and namings that were not synced.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fate {
     Kept,
     Dropped,
-    OnlyNamings,
+    /// The namings and the changes of length are kept, and no write.
+    OnlyMetadata,
     /// Some of them are kept, and the writes in any order.
     Reordered,
     /// Some sectors of each write are kept.
@@ -68,7 +84,7 @@ impl Fate {
     pub(super) const ALL: [Self; 6] = [
         Self::Kept,
         Self::Dropped,
-        Self::OnlyNamings,
+        Self::OnlyMetadata,
         Self::Reordered,
         Self::Torn,
         Self::Garbled,
@@ -78,43 +94,50 @@ impl Fate {
 #[derive(Clone, Default)]
 struct File {
     durable: Arc<Vec<u8>>,
-    unsynced: Vec<Write>,
+    unsynced: Vec<Edit>,
 }
 
 impl File {
     fn after(&self, fate: Fate, rng: &mut Rng) -> Vec<u8> {
-        let (mut bytes, mut writes) = (self.durable.to_vec(), self.unsynced.clone());
+        let (mut bytes, mut edits) = (self.durable.to_vec(), self.unsynced.clone());
         match fate {
-            Fate::Dropped | Fate::OnlyNamings => writes.clear(),
+            Fate::Dropped => edits.clear(),
+            Fate::OnlyMetadata => lose_writes(&mut edits),
             Fate::Reordered => {
-                writes.retain(|_| rng.bool());
-                rng.shuffle(&mut writes);
+                edits.retain(|_| rng.bool());
+                let between_cuts = edits.split_mut(|edit| matches!(edit, Edit::SetLen(_)));
+                between_cuts.for_each(|edits| rng.shuffle(edits));
             }
             Fate::Kept | Fate::Torn | Fate::Garbled => {}
         }
-        for write in writes {
-            let surely = rng.usize(..=write.bytes.len().saturating_sub(1) / SECTOR_BYTES);
-            for (index, sector) in write.bytes.chunks(SECTOR_BYTES).enumerate() {
-                let start = write.offset + index * SECTOR_BYTES;
-                let is_hit = index == surely || rng.u8(..4) == 0;
-                if is_hit && fate == Fate::Torn {
-                    continue;
+        for edit in edits {
+            let (Edit::Write(offset, written), Fate::Torn | Fate::Garbled) = (&edit, fate) else {
+                edit.apply(&mut bytes);
+                continue;
+            };
+            let surely = rng.usize(..=(written.len() - 1) / SECTOR_BYTES);
+            for (index, sector) in written.chunks(SECTOR_BYTES).enumerate() {
+                let mut sector = sector.to_vec();
+                if index == surely || rng.u8(..4) == 0 {
+                    if fate == Fate::Torn {
+                        continue;
+                    }
+                    rng.fill(&mut sector);
                 }
-                let place = put(&mut bytes, start, sector);
-                if is_hit && fate == Fate::Garbled {
-                    rng.fill(place);
-                }
+                Edit::Write(offset + index * SECTOR_BYTES, sector.into()).apply(&mut bytes);
             }
         }
         bytes
     }
 }
 
-fn put<'a>(file: &'a mut Vec<u8>, offset: usize, bytes: &[u8]) -> &'a mut [u8] {
-    file.resize(file.len().max(offset + bytes.len()), 0);
-    let place = &mut file[offset..][..bytes.len()];
-    place.copy_from_slice(bytes);
-    place
+/// Leaves of each write only what it does to the file's length.
+fn lose_writes(edits: &mut [Edit]) {
+    for edit in edits {
+        if matches!(edit, Edit::Write(..)) {
+            *edit = Edit::Lengthen(edit.len_after(0));
+        }
+    }
 }
 
 /// One folder: what is durable, and what is not yet.
@@ -126,16 +149,25 @@ pub(super) struct Device {
 }
 
 impl Device {
+    pub(super) fn holding(files: &[(&str, &[u8])]) -> Self {
+        let mut device = Self::default();
+        for (inode, (name, bytes)) in files.iter().enumerate() {
+            device.names.insert((*name).into(), inode);
+            device.file(inode).durable = bytes.to_vec().into();
+        }
+        device
+    }
+
     pub(super) fn apply(&mut self, event: &Event) {
         match event {
-            Event::Write(inode, write) => self.file(*inode).unsynced.push(write.clone()),
+            Event::Edit(inode, edit) => self.file(*inode).unsynced.push(edit.clone()),
             Event::Sync(inode) => {
                 let file = self.file(*inode);
-                for write in file.unsynced.drain(..) {
-                    put(Arc::make_mut(&mut file.durable), write.offset, &write.bytes);
+                for edit in file.unsynced.drain(..) {
+                    edit.apply(Arc::make_mut(&mut file.durable));
                 }
             }
-            Event::FailedSync(inode) => self.file(*inode).unsynced.clear(),
+            Event::FailedSync(inode) => lose_writes(&mut self.file(*inode).unsynced),
             Event::Naming(naming) => {
                 if let Naming::Create(_, inode) = naming {
                     self.file(*inode);
@@ -165,6 +197,12 @@ impl Device {
         names
     }
 
+    pub(super) fn visible_len(&self, inode: Inode) -> u64 {
+        let File { durable, unsynced } = &self.files[&inode];
+        let edits = unsynced.iter();
+        edits.fold(durable.len(), |len, edit| edit.len_after(len)) as u64
+    }
+
     /// Whether power loss can end in only one way.
     pub(super) fn is_synced(&self) -> bool {
         let is_synced = |inode| self.files[inode].unsynced.is_empty();
@@ -175,7 +213,7 @@ impl Device {
         let mut names = self.names.clone();
         for naming in &self.unsynced {
             let is_kept = match fate {
-                Fate::Kept | Fate::OnlyNamings => true,
+                Fate::Kept | Fate::OnlyMetadata => true,
                 Fate::Dropped => false,
                 Fate::Reordered | Fate::Torn | Fate::Garbled => rng.bool(),
             };

@@ -6,34 +6,50 @@ use std::io::ErrorKind;
 use fastrand::Rng;
 
 use super::device::Fate;
-use super::recorder::Call;
-use super::session::{Moment, Session};
-use super::workload::{Op, life_of_a_table, recovery};
-use super::{contents, folder, tiny};
+use super::lives::{Life, lives, sample};
+use super::recorder::{Call, Kind};
+use super::session::Session;
+use super::workload::{Op, recovery};
+use super::{contents, folder};
 use crate::disk::Error;
 
-fn calls_of(start: &Moment, ops: &[Op]) -> Vec<Call> {
-    let mut session = Session::after(start);
-    session.finish(ops);
-    session.recorder.record().calls.clone()
+/// A device's fault. A lack of room is tried too, since the writer goes on after that.
+const BROKEN: ErrorKind = ErrorKind::Other;
+
+fn calls_of(life: &Life) -> Vec<Call> {
+    life.live().recorder.record().calls.clone()
 }
 
-/// Runs `ops` until call `failing` fails, checks the handle, and opens the table again.
-fn fail(start: &Moment, ops: &[Op], failing: usize) -> Session {
-    let mut session = Session::after(start);
-    session.recorder.record().failing = Some(failing);
-    let (op, before, error) = ops
+/// Lives until call `failing` fails, checks the handle, and opens the table again.
+fn fail(life: &Life, failing: usize, kind: ErrorKind) -> Session {
+    let mut session = life.begin();
+    session.recorder.record().failing = Some((failing, kind));
+    let failure = life
+        .ops
         .iter()
-        .find_map(|op| Some((op, session.model(), session.run(op).err()?)))
-        .unwrap_or_else(|| panic!("the failure of call {failing} was not reported"));
-    assert!(
-        matches!(&error, Error::Io { source, .. } if source.kind() == ErrorKind::StorageFull),
-        "call {failing}: {error}"
-    );
+        .find_map(|op| Some((op, session.model(), session.run(op).err()?)));
+    let call = session.recorder.record().calls[failing];
+    let story = format!("call {failing} ({call:?}, {kind:?})");
+    let is_sync = matches!(call, Call::Sync | Call::SyncFolder);
+    session.recorder.record().failing = None;
+    session.run(&Op::Room(None)).unwrap();
+    let Some((op, before, error)) = failure else {
+        // Only what is done for tidiness can fail in silence, or work for which there was
+        // no room and that was then done in another way.
+        let is_tidying = matches!(call, Call::Open | Call::Remove | Call::SetLen);
+        assert!(
+            is_tidying || kind != BROKEN && !is_sync,
+            "{story} was hidden"
+        );
+        session.reopen_after_failure();
+        return session;
+    };
+    let is_reported = matches!(&error, Error::Io { source, .. } if source.kind() == kind);
+    assert!(is_reported || error.is_lack_of_room(), "{story}: {error}");
     if let Some(table) = &session.table {
         let found = contents(table);
-        let is_built = matches!(op, Op::Build(_)) && found == *session.model();
-        assert!(found == *before || is_built, "call {failing}");
+        let is_built = op.builds() && found == *session.model();
+        assert!(found == *before || is_built, "{story}");
         let events = session.recorder.record().events.len();
         match table.remove("absent") {
             Err(Error::Poisoned) => {
@@ -43,56 +59,80 @@ fn fail(start: &Moment, ops: &[Op], failing: usize) -> Session {
                 assert!(matches!(closed, Err(Error::Poisoned)));
                 assert_eq!(session.recorder.record().events.len(), events);
             }
-            // Only the file that was to replace the table has suffered.
-            Ok(false) if matches!(op, Op::Compact | Op::Build(_)) && found == *before => {}
-            other => panic!("call {failing} did not poison the handle: {other:?}"),
+            // Only free pages have suffered, so nothing that was accepted is lost.
+            Ok(false) if !is_sync => {
+                session.learn_outcome();
+                session.run(&Op::Sync).unwrap();
+            }
+            other => panic!("{story} did not poison the handle: {other:?}"),
         }
     }
     session.reopen_after_failure();
     session
 }
 
-fn fail_each(start: &Moment, ops: &[Op]) -> Vec<Call> {
-    let calls = calls_of(start, ops);
-    for failing in 0..calls.len() {
-        fail(start, ops, failing).finish(&recovery(failing));
+fn fail_each(life: &Life, kind: ErrorKind) -> Vec<Call> {
+    let calls = calls_of(life);
+    for failing in (0..calls.len()).step_by(life.stride) {
+        fail(life, failing, kind).finish(&recovery(failing));
     }
     println!("{} calls", calls.len());
     calls
 }
 
 #[test]
-fn a_failed_call_is_reported_and_loses_nothing_synced() {
-    let calls = fail_each(&Moment::before_creation(), &life_of_a_table());
-    let kinds = BTreeSet::from_iter(calls);
-    assert_eq!(kinds.len(), 7, "only {kinds:?}");
+fn a_broken_call_is_reported_and_loses_nothing_synced() {
+    let calls = lives().map(|life| fail_each(&life, BROKEN));
+    let kinds = BTreeSet::from_iter(calls.concat());
+    assert_eq!(kinds.len(), 8, "only {kinds:?}");
+}
+
+#[test]
+fn a_call_that_lacks_room_loses_nothing_synced() {
+    for life in lives() {
+        fail_each(&life, ErrorKind::StorageFull);
+    }
 }
 
 #[test]
 fn a_failed_call_during_recovery_loses_nothing_synced() {
-    let mut life = Session::new(tiny());
-    life.finish(&life_of_a_table());
-    for moment in life.moments(0).step_by(37) {
-        fail_each(&moment, &[vec![Op::Open], recovery(0)].concat());
+    for life in lives() {
+        let session = life.live();
+        let stride = sample(life.stride * life.ops.len().min(37));
+        for (index, start) in session.moments(0).step_by(stride).enumerate() {
+            let life = Life {
+                start,
+                kind: Kind::Linux,
+                ops: [vec![Op::Open], recovery(0)].concat(),
+                stride: 1,
+            };
+            fail_each(&life, [BROKEN, ErrorKind::StorageFull][index % 2]);
+        }
     }
 }
 
 /// The system goes on showing what a failed sync did not write, so the next
 /// writer cannot take what it reads for durable.
 #[test]
-fn power_loss_after_a_failed_sync_loses_nothing_synced() {
-    let (start, ops) = (Moment::before_creation(), life_of_a_table());
+fn power_loss_after_a_failure_loses_nothing_synced() {
     let (mut rng, folder, mut images) = (Rng::with_seed(4), folder(), 0);
-    let calls = calls_of(&start, &ops).into_iter().enumerate();
-    for (failing, _) in calls.filter(|(_, call)| *call == Call::Sync) {
-        let mut session = fail(&start, &ops, failing);
-        let earlier = session.recorder.record().events.len();
-        session.finish(&recovery(rng.usize(..)));
-        for moment in session.moments(earlier) {
-            moment
-                .lose_power(Fate::Garbled, &mut rng)
-                .read(folder.path());
-            images += 1;
+    for life in lives() {
+        let calls = calls_of(&life).into_iter().enumerate();
+        let failing = calls.filter_map(|(index, call)| match call {
+            Call::Sync => Some((index, BROKEN)),
+            Call::Write if index % sample(5) == 0 => Some((index, ErrorKind::StorageFull)),
+            _ => None,
+        });
+        for (failing, kind) in failing.step_by(life.stride) {
+            let mut session = fail(&life, failing, kind);
+            let earlier = session.recorder.record().events.len().saturating_sub(10);
+            session.finish(&recovery(rng.usize(..)));
+            for moment in session.moments(earlier) {
+                moment
+                    .lose_power(Fate::Garbled, &mut rng)
+                    .read(folder.path());
+                images += 1;
+            }
         }
     }
     println!("{images} images");

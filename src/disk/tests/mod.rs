@@ -3,6 +3,8 @@
 mod against_model;
 mod device;
 mod failures;
+mod full_disk;
+mod lives;
 mod power_loss;
 mod recorder;
 mod session;
@@ -29,6 +31,7 @@ fn tiny() -> Options {
             write_buffer: 20 << 10,
             segment_pages: 8,
             step_pages: 1,
+            frame_bytes: 8 << 10,
         },
         seed: Some(Seed(1)),
         ..Options::default()

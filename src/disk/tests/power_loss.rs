@@ -2,22 +2,18 @@
 //!
 //! Second crashes follow a sample of first ones. Set `TWOCHOICE_THOROUGH` to follow them all.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
-use super::device::{Event, Fate, Naming};
+use super::device::Fate;
+use super::lives::{lives, sample};
 use super::session::{Moment, Session};
-use super::workload::{Op, life_of_a_table, recovery};
+use super::workload::{Op, Put, recovery};
 use super::{folder, tiny};
-use crate::disk::format::header::Header;
+use crate::disk::format::header::UNFINISHED_BYTES;
+use crate::disk::format::log::{Listing, MAX_RUNS};
 use crate::disk::read::root::read_headers;
-
-fn whole_life() -> Session {
-    let mut session = Session::new(tiny());
-    session.finish(&life_of_a_table());
-    session
-}
 
 fn recover(moment: &Moment, variant: usize) -> Session {
     let mut session = Session::after(moment);
@@ -33,10 +29,6 @@ fn fates(moment: &Moment) -> &'static [Fate] {
     }
 }
 
-fn sample(one_in: usize) -> usize {
-    std::env::var_os("TWOCHOICE_THOROUGH").map_or(one_in, |_| 1)
-}
-
 /// Returns the number of images.
 fn lose_power_throughout(session: &Session, rng: &mut Rng) -> usize {
     let (folder, mut images) = (folder(), 0);
@@ -50,60 +42,83 @@ fn lose_power_throughout(session: &Session, rng: &mut Rng) -> usize {
 }
 
 #[test]
-fn the_workload_takes_every_path() {
-    let (session, folder) = (whole_life(), folder());
-    let mut seen = BTreeSet::new();
-    let mut catalogs_of_epoch = BTreeMap::<_, BTreeSet<_>>::new();
-    for moment in session.moments(0) {
-        let (_, Some(table)) = moment.read(folder.path()) else {
-            continue;
-        };
-        let (view, stats) = (table.view().read().clone(), table.stats().unwrap());
-        let Ok(headers) = read_headers(&view.snapshot.file) else {
-            seen.insert("a file of no bytes");
-            continue;
-        };
-        let Header {
-            log, catalog, end, ..
-        } = headers.latest;
-        if let Some(epoch) = log {
-            let catalogs = catalogs_of_epoch.entry(epoch.bits()).or_default();
-            catalogs.insert(catalog);
+fn the_lives_take_every_path() {
+    const PATHS: usize = 15;
+    let (mut seen, folder) = (BTreeSet::new(), folder());
+    for life in lives() {
+        let session = life.live();
+        let mut before = None;
+        for moment in session.moments(0) {
+            let (_, Some(table)) = moment.read(folder.path()) else {
+                continue;
+            };
+            let (snapshot, stats) = (table.view().read().snapshot.clone(), table.stats().unwrap());
+            let Ok(headers) = read_headers(&snapshot.file) else {
+                seen.insert(match stats.file_bytes {
+                    UNFINISHED_BYTES => "an unfinished file",
+                    _ => "a file of no bytes",
+                });
+                continue;
+            };
+            let header = headers.latest;
+            let (earlier, earlier_stats) = before
+                .replace((header.clone(), stats.clone()))
+                .unwrap_or((header.clone(), stats.clone()));
+            let has_log = |test: &dyn Fn(&Listing) -> bool| header.log.as_ref().is_some_and(test);
+            let logs = earlier.log.as_ref().zip(header.log.as_ref());
+            let is_cleaned = |(old, new): (&Listing, &Listing)| {
+                (0..old.sealed).any(|index| new.pages.page(index) != old.pages.page(index))
+            };
+            let journal = snapshot.catalog.journal.len() as u64;
+            let listed = 2 + stats.pages + header.catalog.pages + journal + stats.free_bytes / 4096;
+            let paths: [_; PATHS - 2] = [
+                ("an extent", listed < header.end.0),
+                (
+                    "a journal beside a log",
+                    journal > 0 && header.log.is_some(),
+                ),
+                ("a journal alone", journal > 0 && header.log.is_none()),
+                ("a split", stats.segments > 1),
+                ("a stale header", headers.stale.is_some()),
+                (
+                    "a step",
+                    logs.is_some() && earlier.catalog != header.catalog,
+                ),
+                (
+                    "a log in pieces",
+                    has_log(&|log| log.pages.runs().len() > 1),
+                ),
+                ("a log beyond the end", header.reach() > header.end),
+                (
+                    "a frame not sealed",
+                    has_log(&|log| stats.log_bytes > log.sealed * 4096),
+                ),
+                ("a cleaned log", logs.is_some_and(is_cleaned)),
+                (
+                    "both logs",
+                    header.log.is_some() && header.side_log.is_some(),
+                ),
+                (
+                    "a shorter file",
+                    stats.file_bytes + 4096 < earlier_stats.file_bytes,
+                ),
+                ("a refusal", session.refusals > 0),
+            ];
+            seen.extend(paths.iter().filter(|path| path.1).map(|path| path.0));
         }
-        let journal = view.snapshot.catalog.journal.len() as u64;
-        let listed = 2 + stats.pages + catalog.pages + journal + stats.free_bytes / 4096;
-        let paths = [
-            ("an extent", listed < end.0),
-            ("a journal beside a log", journal > 0 && log.is_some()),
-            ("a journal alone", journal > 0 && log.is_none()),
-            ("a split", stats.segments > 1),
-            ("a stale header", headers.stale.is_some()),
-        ];
-        seen.extend(paths.iter().filter(|path| path.1).map(|path| path.0));
     }
-    assert_eq!(seen.len(), 6, "only {seen:?}");
-    let has_steps = |catalogs: &BTreeSet<_>| catalogs.len() > 1;
-    assert!(catalogs_of_epoch.values().any(has_steps));
-
-    let record = session.recorder.record();
-    let created = |suffix: &str| {
-        let is_it = |event: &&Event| match event {
-            Event::Naming(Naming::Create(name, _)) => name.ends_with(suffix),
-            _ => false,
-        };
-        record.events.iter().filter(is_it).count()
-    };
-    assert!(created("-log") < catalogs_of_epoch.len(), "no log reused");
-    assert_eq!((created("-new"), created("-sort")), (3, 1));
+    assert_eq!(seen.len(), PATHS, "only {seen:?}");
 }
 
 #[test]
 fn power_loss_leaves_a_prefix_that_can_be_read_and_written() {
     let (mut rng, mut images) = (Rng::with_seed(1), 0);
-    for moment in whole_life().moments(0) {
-        for &fate in fates(&moment) {
-            recover(&moment.lose_power(fate, &mut rng), rng.usize(..));
-            images += 1;
+    for life in lives() {
+        for moment in life.live().moments(0).step_by(life.stride) {
+            for &fate in fates(&moment) {
+                recover(&moment.lose_power(fate, &mut rng), rng.usize(..));
+                images += 1;
+            }
         }
     }
     println!("{images} images");
@@ -112,32 +127,51 @@ fn power_loss_leaves_a_prefix_that_can_be_read_and_written() {
 #[test]
 fn power_loss_during_recovery_leaves_a_prefix() {
     let (mut rng, mut images) = (Rng::with_seed(2), 0);
-    for moment in whole_life().moments(0).step_by(sample(7)) {
-        let fate = rng.choice(Fate::ALL).unwrap();
-        let session = recover(&moment.lose_power(fate, &mut rng), rng.usize(..));
-        images += lose_power_throughout(&session, &mut rng);
+    for life in lives() {
+        for moment in life.live().moments(0).step_by(life.stride * sample(7)) {
+            let fate = rng.choice(Fate::ALL).unwrap();
+            let session = recover(&moment.lose_power(fate, &mut rng), rng.usize(..));
+            images += lose_power_throughout(&session, &mut rng);
+        }
     }
     println!("{images} images");
 }
 
 #[test]
 fn power_loss_after_a_killed_process_leaves_a_prefix() {
-    let (mut rng, mut images) = (Rng::with_seed(3), 0);
-    let (life, folder) = (whole_life(), folder());
-    let unsynced = life.moments(0).filter(|moment| !moment.device.is_synced());
-    for (index, moment) in unsynced.enumerate() {
-        if index % sample(5) == 0 {
-            images += lose_power_throughout(&recover(&moment, rng.usize(..)), &mut rng);
-        }
-        // What the new process sees must be durable once it syncs or closes.
-        for op in [Op::Sync, Op::Close] {
-            let mut session = Session::after(&moment);
-            session.run(&Op::Open).unwrap();
-            session.run(&op).unwrap();
-            let last = session.moments(0).last().expect("a sync");
-            last.lose_power(Fate::Dropped, &mut rng).read(folder.path());
-            images += 1;
+    let (mut rng, mut images, folder) = (Rng::with_seed(3), 0, folder());
+    for life in lives() {
+        let lived = life.live();
+        let unsynced = lived.moments(0).filter(|moment| !moment.device.is_synced());
+        for (index, moment) in unsynced.step_by(life.stride).enumerate() {
+            if index % sample(5) == 0 {
+                images += lose_power_throughout(&recover(&moment, rng.usize(..)), &mut rng);
+            }
+            // What the new process sees must be durable once it syncs or closes.
+            for op in [Op::Sync, Op::Close] {
+                let mut session = Session::after(&moment);
+                session.run(&Op::Open).unwrap();
+                session.run(&op).unwrap();
+                let last = session.moments(0).last().expect("a sync");
+                last.lose_power(Fate::Dropped, &mut rng).read(folder.path());
+                images += 1;
+            }
         }
     }
     println!("{images} images");
+}
+
+/// Each recovery leaves a gap in the log, and a header can list only so many runs.
+#[test]
+fn a_writer_can_be_killed_after_every_sync() {
+    let mut moment = Moment::before_creation();
+    for key in 0..2 * MAX_RUNS as u32 {
+        let mut session = Session::after(&moment).with(tiny().write_buffer(1 << 30));
+        let put = |stamp| Op::Insert(Put { key, stamp, len: 8 });
+        for op in [Op::Open, put(1), Op::Sync, put(2), Op::Sync] {
+            session.run(&op).unwrap();
+        }
+        moment = session.moments(0).last().unwrap();
+    }
+    recover(&moment, 0);
 }

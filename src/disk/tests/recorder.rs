@@ -1,7 +1,8 @@
 //! A [`Storage`] over real files that notes every change, never waits for a sync,
-//! and can fail one call.
+//! can fail one call, and can run out of room.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::Path;
@@ -9,42 +10,83 @@ use std::sync::Arc;
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::device::{Device, Event, Inode, Naming, Write};
-use crate::disk::files::storage::{Handle, Mode, Storage, System};
+use super::device::{Device, Edit, Event, Inode, Naming};
+use crate::disk::files::storage::{Folder, Handle, Mode, Storage, System};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Call {
     Open,
-    Rename,
     Remove,
     SyncFolder,
     Read,
     Write,
+    Allocate,
+    SetLen,
     Sync,
+}
+
+/// Which of the ways in which systems differ is simulated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Kind {
+    #[default]
+    Linux,
+    /// As Windows: no `fallocate`, no file without a name, and no cutting of a mapped file.
+    Plain,
 }
 
 #[derive(Default)]
 pub(super) struct Record {
     pub(super) events: Vec<Event>,
     pub(super) calls: Vec<Call>,
-    /// The index among `calls` of the one that fails.
-    pub(super) failing: Option<usize>,
+    /// The index among `calls` of the one that fails, and how.
+    pub(super) failing: Option<(usize, ErrorKind)>,
+    pub(super) kind: Kind,
+    /// The most bytes that the files with names may have together.
+    pub(super) capacity: Option<u64>,
     names: BTreeMap<String, Inode>,
+    lens: BTreeMap<Inode, u64>,
     unused_inode: Inode,
 }
 
 impl Record {
     fn call(&mut self, call: Call) -> io::Result<()> {
         self.calls.push(call);
-        if self.failing == Some(self.calls.len() - 1) {
-            return Err(ErrorKind::StorageFull.into());
+        match self.failing {
+            Some((index, kind)) if index == self.calls.len() - 1 => Err(kind.into()),
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     fn name(&mut self, naming: Naming) {
         naming.apply(&mut self.names);
         self.events.push(Event::Naming(naming));
+    }
+
+    fn new_inode(&mut self) -> Inode {
+        self.unused_inode += 1;
+        self.unused_inode - 1
+    }
+
+    pub(super) fn used(&self) -> u64 {
+        let lens = self.names.values().filter_map(|inode| self.lens.get(inode));
+        lens.sum()
+    }
+
+    /// The greatest length that the file can get.
+    fn limit(&self, inode: Inode) -> u64 {
+        let capacity = self
+            .capacity
+            .filter(|_| self.names.values().any(|&named| named == inode));
+        let len = self.lens.get(&inode).unwrap_or(&0);
+        capacity.map_or(u64::MAX, |capacity| {
+            len + capacity.saturating_sub(self.used())
+        })
+    }
+
+    fn edit(&mut self, inode: Inode, edit: Edit) {
+        let len = self.lens.entry(inode).or_default();
+        *len = edit.len_after(*len as usize) as u64;
+        self.events.push(Event::Edit(inode, edit));
     }
 }
 
@@ -54,8 +96,13 @@ pub(super) struct Recorder(Arc<Mutex<Record>>);
 impl Recorder {
     /// For a folder that shows `device`.
     pub(super) fn over(device: &Device) -> Self {
+        let names = device.visible_names();
+        let lens = names
+            .values()
+            .map(|&inode| (inode, device.visible_len(inode)));
         Self(Arc::new(Mutex::new(Record {
-            names: device.visible_names(),
+            lens: lens.collect(),
+            names,
             unused_inode: device.unused_inode(),
             ..Record::default()
         })))
@@ -64,20 +111,17 @@ impl Recorder {
     pub(super) fn record(&self) -> MutexGuard<'_, Record> {
         self.0.lock()
     }
-}
 
-fn name_of(path: &Path) -> String {
-    path.file_name().unwrap().to_str().unwrap().to_owned()
-}
-
-impl Storage for Recorder {
-    fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn Handle>> {
+    fn opened(
+        &self,
+        name: &OsStr,
+        open: impl FnOnce() -> io::Result<Box<dyn Handle>>,
+    ) -> io::Result<Box<dyn Handle>> {
         let mut record = self.record();
         record.call(Call::Open)?;
-        let (real, name) = (System.open(path, mode)?, name_of(path));
+        let (real, name) = (open()?, text(name));
         if !record.names.contains_key(&name) {
-            let inode = record.unused_inode;
-            record.unused_inode += 1;
+            let inode = record.new_inode();
             record.name(Naming::Create(name.clone(), inode));
         }
         Ok(Box::new(RecordedFile {
@@ -86,29 +130,62 @@ impl Storage for Recorder {
             recorder: self.clone(),
         }))
     }
+}
 
-    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let mut record = self.record();
-        record.call(Call::Rename)?;
-        System.rename(from, to)?;
-        let inode = record.names[&name_of(from)];
-        record.name(Naming::Rename(name_of(from), name_of(to), inode));
-        Ok(())
+fn text(name: &OsStr) -> String {
+    name.to_str().unwrap().to_owned()
+}
+
+impl Storage for Recorder {
+    fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn Handle>> {
+        self.opened(path.file_name().unwrap(), || System.open(path, mode))
     }
 
-    fn remove(&self, path: &Path) -> io::Result<()> {
-        let mut record = self.record();
+    fn folder(&self, path: &Path) -> Box<dyn Folder> {
+        Box::new(RecordedFolder {
+            real: System.folder(path),
+            recorder: self.clone(),
+        })
+    }
+}
+
+struct RecordedFolder {
+    real: Box<dyn Folder>,
+    recorder: Recorder,
+}
+
+impl Folder for RecordedFolder {
+    fn open(&self, name: &OsStr, mode: Mode) -> io::Result<Box<dyn Handle>> {
+        self.recorder.opened(name, || self.real.open(name, mode))
+    }
+
+    fn has(&self, name: &OsStr, file: &File) -> bool {
+        self.real.has(name, file)
+    }
+
+    fn remove(&self, name: &OsStr) -> io::Result<()> {
+        let mut record = self.recorder.record();
         record.call(Call::Remove)?;
-        System.remove(path)?;
-        record.name(Naming::Remove(name_of(path)));
+        self.real.remove(name)?;
+        record.name(Naming::Remove(text(name)));
         Ok(())
     }
 
-    fn sync_folder(&self, _: &Path) -> io::Result<()> {
-        let mut record = self.record();
+    fn sync(&self, _: &File) -> io::Result<()> {
+        let mut record = self.recorder.record();
         record.call(Call::SyncFolder)?;
         record.events.push(Event::SyncFolder);
         Ok(())
+    }
+
+    fn unnamed_file(&self, beside: &File) -> Option<Box<dyn Handle>> {
+        let mut record = self.recorder.record();
+        let real = self.real.unnamed_file(beside);
+        Some(Box::new(RecordedFile {
+            real: real.filter(|_| record.kind == Kind::Linux)?,
+            inode: record.new_inode(),
+            recorder: self.recorder.clone(),
+        }))
     }
 }
 
@@ -118,22 +195,66 @@ struct RecordedFile {
     recorder: Recorder,
 }
 
+impl RecordedFile {
+    /// How far a call that would reach `end` gets, and its outcome. One that is made to fail
+    /// gets halfway from `start`.
+    fn reach(
+        &self,
+        record: &mut Record,
+        call: Call,
+        start: u64,
+        end: u64,
+    ) -> (u64, io::Result<()>) {
+        let limit = record.limit(self.inode).max(start);
+        match record.call(call) {
+            Err(error) => (start.midpoint(end).min(limit), Err(error)),
+            Ok(()) if end > limit => (limit, Err(ErrorKind::StorageFull.into())),
+            Ok(()) => (end, Ok(())),
+        }
+    }
+}
+
 impl Handle for RecordedFile {
     fn read(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         self.recorder.record().call(Call::Read)?;
         self.real.read(buffer, offset)
     }
 
-    /// A write that fails has written half.
     fn write(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
         let mut record = self.recorder.record();
-        let outcome = record.call(Call::Write);
-        let bytes = &bytes[..bytes.len() / if outcome.is_ok() { 1 } else { 2 }];
-        self.real.write(bytes, offset)?;
-        let (offset, bytes) = (offset as usize, bytes.into());
-        let write = Event::Write(self.inode, Write { offset, bytes });
-        record.events.push(write);
+        let end = offset + bytes.len() as u64;
+        let (end, outcome) = self.reach(&mut record, Call::Write, offset, end);
+        let bytes = &bytes[..(end - offset) as usize];
+        if !bytes.is_empty() {
+            self.real.write(bytes, offset)?;
+            record.edit(self.inode, Edit::Write(offset as usize, bytes.into()));
+        }
         outcome
+    }
+
+    fn allocate(&self, offset: u64, len: u64) -> io::Result<()> {
+        let mut record = self.recorder.record();
+        if record.kind == Kind::Plain {
+            return Err(ErrorKind::Unsupported.into());
+        }
+        let (end, outcome) = self.reach(&mut record, Call::Allocate, offset, offset + len);
+        if end > offset && end > self.real.file().metadata()?.len() {
+            self.real.set_len(end)?;
+            record.edit(self.inode, Edit::Lengthen(end as usize));
+        }
+        outcome
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        let mut record = self.recorder.record();
+        self.reach(&mut record, Call::SetLen, 0, len).1?;
+        self.real.set_len(len)?;
+        record.edit(self.inode, Edit::SetLen(len as usize));
+        Ok(())
+    }
+
+    fn can_be_cut_while_mapped(&self) -> bool {
+        self.recorder.record().kind == Kind::Linux && self.real.can_be_cut_while_mapped()
     }
 
     fn sync(&self) -> io::Result<()> {

@@ -8,9 +8,10 @@ use fastrand::Rng;
 use tempfile::TempDir;
 
 use super::device::{Device, Fate};
-use super::recorder::Recorder;
+use super::recorder::{Kind, Recorder};
 use super::workload::Op;
 use super::{Model, TABLE, contents, folder, key, names_in, tiny};
+use crate::disk::format::PAGE_BYTES;
 use crate::disk::{Access, Batch, DiskMap, Error, Options, Result};
 
 /// The table after the last synced write, and after each write since.
@@ -34,6 +35,27 @@ impl Moment {
         }
     }
 
+    /// A table that the first release left amid a checkpoint, with a side log of four frames.
+    pub(super) fn before_migration() -> Self {
+        Self::left_by_first_release(
+            include_bytes!("../../../tests/disk/v1/interrupted.tc"),
+            include_bytes!("../../../tests/disk/v1/interrupted.tc.twochoice-log"),
+        )
+    }
+
+    pub(super) fn left_by_first_release(table: &[u8], log: &[u8]) -> Self {
+        let device = Device::holding(&[(TABLE, table), ("table.twochoice-log", log)]);
+        // `tests/disk` compares what a reader finds here with the sample's known contents.
+        let folder = folder();
+        device.show_in(folder.path());
+        let table = DiskMap::open_read_only(folder.path().join(TABLE)).unwrap();
+        Self {
+            device,
+            allowed: vec![contents(&table).into()],
+            story: "migration".into(),
+        }
+    }
+
     pub(super) fn lose_power(&self, fate: Fate, rng: &mut Rng) -> Self {
         Self {
             device: self.device.after_power_loss(fate, rng),
@@ -49,7 +71,7 @@ impl Moment {
         self.device.show_in(folder);
         let recorder = Recorder::over(&self.device);
         let options = tiny().access(Access::ReadOnly);
-        let opened = DiskMap::open_in(Arc::new(recorder.clone()), &folder.join(TABLE), options);
+        let opened = DiskMap::open_in(&recorder, &folder.join(TABLE), options);
         let table = match opened {
             Err(Error::Io { source, .. }) if source.kind() == ErrorKind::NotFound => None,
             opened => Some(opened.unwrap_or_else(|error| panic!("{story}: {error}"))),
@@ -69,6 +91,8 @@ pub(super) struct Session {
     pub(super) table: Option<DiskMap>,
     pub(super) recorder: Recorder,
     pub(super) folder: TempDir,
+    /// How many of the [`Op::IfRoom`] had none.
+    pub(super) refusals: usize,
     options: Options,
     start: Moment,
     allowed: Prefixes,
@@ -78,10 +102,11 @@ pub(super) struct Session {
 
 impl Session {
     pub(super) fn new(options: Options) -> Self {
-        Self {
-            options,
-            ..Self::after(&Moment::before_creation())
-        }
+        Self::after(&Moment::before_creation()).with(options)
+    }
+
+    pub(super) fn with(self, options: Options) -> Self {
+        Self { options, ..self }
     }
 
     /// A process that starts at `moment`, once a reader has checked the table.
@@ -93,11 +118,17 @@ impl Session {
             table: None,
             recorder: Recorder::over(&moment.device),
             folder,
+            refusals: 0,
             options: tiny(),
             start: moment.clone(),
             allowed: moment.allowed[oldest..=found].to_vec(),
             promises: Vec::new(),
         }
+    }
+
+    pub(super) fn on(self, kind: Kind) -> Self {
+        self.recorder.record().kind = kind;
+        self
     }
 
     pub(super) fn table(&self) -> &DiskMap {
@@ -112,6 +143,11 @@ impl Session {
     pub(super) fn reopen_after_failure(&mut self) {
         self.table = None;
         self.run(&Op::Open).unwrap();
+        self.learn_outcome();
+    }
+
+    /// Finds out from the open table whether a failed operation took effect.
+    pub(super) fn learn_outcome(&mut self) {
         self.table().verify().unwrap();
         let found = contents(self.table());
         let index = self.allowed.iter().rposition(|model| **model == found);
@@ -122,11 +158,32 @@ impl Session {
     pub(super) fn run(&mut self, op: &Op) -> Result<()> {
         match op {
             Op::Open => self.promising(op, |session| {
-                let storage = Arc::new(session.recorder.clone());
                 let path = session.folder.path().join(TABLE);
-                session.table = Some(DiskMap::open_in(storage, &path, session.options)?);
+                session.table = Some(DiskMap::open_in(&session.recorder, &path, session.options)?);
                 Ok(())
             }),
+            Op::Room(pages) => {
+                let mut record = self.recorder.record();
+                record.capacity = pages.map(|pages| record.used() + pages * PAGE_BYTES as u64);
+                Ok(())
+            }
+            Op::IfRoom(op) => {
+                let before = self.model();
+                match self.run(op) {
+                    Err(error) if error.is_lack_of_room() => {
+                        if self.table().writer()?.check_health().is_err() {
+                            return Err(error);
+                        }
+                        if op.applied_to(&before).is_some() {
+                            self.allowed.pop();
+                        }
+                        assert_eq!(self.table().len(), before.len() as u64);
+                        self.refusals += 1;
+                        Ok(())
+                    }
+                    outcome => outcome,
+                }
+            }
             Op::Close => self.promising(op, |session| session.table.take().unwrap().close()),
             _ => {
                 let table = self.table.take().unwrap();
@@ -162,6 +219,11 @@ impl Session {
             self.run(op)
                 .unwrap_or_else(|error| panic!("{story}: {error}"));
         }
+        self.check_closed();
+    }
+
+    pub(super) fn check_closed(&self) {
+        let story = &self.start.story;
         assert_eq!(names_in(self.folder.path()), [TABLE], "{story}");
         let table = DiskMap::open_read_only(self.folder.path().join(TABLE)).unwrap();
         table.verify().unwrap();
@@ -225,7 +287,7 @@ fn perform(table: &DiskMap, op: &Op, before: &Model) -> Result<()> {
         }
         Op::Sync => table.sync()?,
         Op::Compact => table.compact()?,
-        Op::Open | Op::Close => unreachable!("the session opens and closes"),
+        Op::Open | Op::Close | Op::Room(_) | Op::IfRoom(_) => unreachable!("the session does it"),
     }
     Ok(())
 }

@@ -1,5 +1,8 @@
 //! The operations that the tests make, and the fixed sequences that are crashed and failed.
 
+use std::iter::StepBy;
+use std::ops::Range;
+
 use super::{Model, key, value};
 
 #[derive(Clone, Debug)]
@@ -13,6 +16,10 @@ pub(super) enum Op {
     Sync,
     Compact,
     Close,
+    /// From now on the disk has so many free pages, or has no limit.
+    Room(Option<u64>),
+    /// This may be refused for lack of room, but must then change nothing.
+    IfRoom(Box<Op>),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -36,7 +43,7 @@ impl Op {
             Self::Remove(number) => (&[], std::slice::from_ref(number)),
             Self::Batch(puts, removals) => (puts, removals),
             Self::Build(puts) => (puts, &[]),
-            Self::Open | Self::Sync | Self::Compact | Self::Close => return None,
+            _ => return None,
         };
         let mut model = model.clone();
         model.extend(puts.iter().map(Put::record));
@@ -44,6 +51,17 @@ impl Op {
             model.remove(&key(number));
         }
         Some(model)
+    }
+
+    pub(super) fn if_room(self) -> Self {
+        Self::IfRoom(self.into())
+    }
+
+    pub(super) fn builds(&self) -> bool {
+        match self {
+            Self::IfRoom(op) => op.builds(),
+            op => matches!(op, Self::Build(_)),
+        }
     }
 
     pub(super) fn syncs(&self) -> bool {
@@ -55,7 +73,11 @@ impl Op {
 }
 
 fn insert(key: u32, stamp: u32, len: usize) -> Op {
-    Op::Insert(Put { key, stamp, len })
+    Op::Insert(put(key, stamp, len))
+}
+
+fn put(key: u32, stamp: u32, len: usize) -> Put {
+    Put { key, stamp, len }
 }
 
 fn puts(keys: impl Iterator<Item = u32>, stamp: u32) -> Vec<Put> {
@@ -102,8 +124,9 @@ pub(super) fn life_of_a_table() -> Vec<Op> {
         Op::Open,
         Op::Batch(puts(20..23, 12), (40..120).collect()),
         Op::Sync,
-        Op::Build([puts(10..50, 13), puts(30..45, 14)].concat()),
-        // Large enough to be written in pieces, and to bloat the log.
+        // More than the builder holds in memory.
+        Op::Build([puts(10..70, 13), puts(30..45, 14), vec![put(7, 17, 4500)]].concat()),
+        // Longer than a frame, and large enough to be written in pieces.
         insert(200, 15, 66_000),
         Op::Sync,
         Op::Remove(200),
@@ -112,10 +135,43 @@ pub(super) fn life_of_a_table() -> Vec<Op> {
     ]
 }
 
+/// Fills a disk and gets out again, by every path that a lack of room opens.
+pub(super) fn life_on_a_full_disk() -> Vec<Op> {
+    let fill = |keys: Range<u32>, stamp| {
+        let batches = keys
+            .step_by(8)
+            .map(move |first| puts(first..first + 8, stamp));
+        batches.flat_map(|puts| [Op::Batch(puts, vec![]).if_room(), Op::Sync])
+    };
+    let remove = |keys: StepBy<Range<u32>>| {
+        let keys: Vec<_> = keys.collect();
+        let batches = keys.chunks(20).map(|keys| Op::Batch(vec![], keys.to_vec()));
+        batches.flat_map(|op| [op, Op::Sync]).collect::<Vec<_>>()
+    };
+    let mut ops = vec![Op::Open, Op::Build(puts(0..90, 1))];
+    // A log with a long record, which there will be no room to merge.
+    ops.extend([insert(500, 2, 19_000), Op::Sync, Op::Room(Some(3))]);
+    ops.extend(fill(90..170, 3));
+    ops.extend([Op::Compact.if_room(), Op::Close, Op::Open]);
+    ops.extend(remove((0..170).step_by(3)));
+    ops.extend([Op::Build(puts(0..60, 4)).if_room(), Op::Close, Op::Open]);
+    ops.extend(remove((0..170).step_by(1)));
+    ops.extend(fill(200..232, 5));
+    ops.extend([Op::Compact.if_room(), Op::Close]);
+    ops
+}
+
+/// Moves a side log into its table, with room for only so many pages at a time.
+pub(super) fn migration(room: Option<u64>) -> Vec<Op> {
+    let write = [insert(1, 1, 10), Op::Sync, Op::Close];
+    [&[Op::Room(room), Op::Open, Op::Room(None)][..], &write].concat()
+}
+
 /// Ways to go on once a table has been opened again.
 pub(super) fn recovery(variant: usize) -> Vec<Op> {
     let write = Op::Batch(puts(300..303, 99), vec![2, 21]);
-    match variant % 4 {
+    match variant % 5 {
+        4 => vec![Op::Compact, Op::Close],
         0 => vec![write, Op::Sync, Op::Remove(300), Op::Sync, Op::Close],
         1 => vec![write, Op::Close],
         2 => vec![Op::Sync, write, Op::Close],

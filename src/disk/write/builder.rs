@@ -3,16 +3,20 @@
 use std::fmt;
 
 use super::runs::Runs;
+use super::scratch::Scratch;
 use crate::disk::format::change::Change;
 use crate::disk::format::key_hash::Seed;
 use crate::disk::{DiskMap, Error};
 
 /// Adds any number of records to a table, all or nothing, in bounded memory.
 ///
-/// It sorts them in a scratch file beside the table, and [`finish`](Self::finish)
-/// writes the whole table afresh with its pages 95% full. So it suits a load that is
-/// large beside the table; for a small one use a [`Batch`](crate::disk::Batch).
-/// Dropping it changes nothing.
+/// It sorts them, and [`finish`](Self::finish) writes the whole table afresh with its
+/// pages 95% full. So it suits a load that is large beside the table; for a small one
+/// use a [`Batch`](crate::disk::Batch). Dropping it changes nothing.
+///
+/// Records beyond the [write buffer](crate::disk::Options::write_buffer) wait in a
+/// file with no name beside the table. Where there can be none, they wait in free
+/// pages of the table's own file.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -46,10 +50,12 @@ pub struct Loaded {
 impl<'a> Builder<'a> {
     pub(in crate::disk) fn new(table: &'a DiskMap) -> Result<Self, Error> {
         let writer = table.writer()?;
+        writer.check_health()?;
+        let scratch = Scratch::new(writer.file.clone());
         Ok(Self {
             table,
             seed: writer.header.seed,
-            runs: writer.scratch()?,
+            runs: Runs::new(scratch, writer.limits.write_buffer),
         })
     }
 
@@ -57,12 +63,15 @@ impl<'a> Builder<'a> {
     ///
     /// # Errors
     ///
-    /// If the key or the value is too long, or the scratch file cannot be written.
+    /// If the key or the value is too long, or the disk has no room for it.
     /// The builder then lacks only this record.
     pub fn insert(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<(), Error> {
         let (key, value) = (key.as_ref(), value.as_ref());
         Change::new(key, Some(value))?;
-        self.runs.push(self.seed.hash(key), key, value)
+        if self.table.view().is_inherited() {
+            return Err(self.table.view().inherited());
+        }
+        self.runs.push(self.table, self.seed.hash(key), key, value)
     }
 
     /// Makes all the records visible at once, and the whole table durable.
@@ -71,9 +80,7 @@ impl<'a> Builder<'a> {
     ///
     /// As [`DiskMap::compact`].
     pub fn finish(self) -> Result<Loaded, Error> {
-        self.table
-            .writer()?
-            .replace(self.table.view(), Some(self.runs))
+        self.table.writer()?.load(self.table.view(), self.runs)
     }
 }
 

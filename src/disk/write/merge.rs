@@ -22,6 +22,17 @@ const PAGES_PER_CHANGE: u64 = 4;
 /// Spill filters only gain bits. Rewrite a segment after one spill for this many records.
 const RECORDS_PER_SPILL: u64 = 10;
 
+/// How much a merge cares about the free pages that it needs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Policy {
+    /// It does what is fastest, and leaves room for inserts.
+    Roomy,
+    /// A segment that is rewritten gets as few pages as can be.
+    Tight,
+    /// As `Tight`, but a segment is changed in place whenever that writes fewer pages.
+    InPlace,
+}
+
 pub(super) struct Merge<'a> {
     snapshot: &'a Snapshot,
     segment: &'a Segment,
@@ -29,6 +40,7 @@ pub(super) struct Merge<'a> {
     changes: &'a [(KeyHash, Change<'a>)],
     /// The cells of the inserts among them.
     added: Items,
+    policy: Policy,
 }
 
 impl<'a> Merge<'a> {
@@ -37,6 +49,7 @@ impl<'a> Merge<'a> {
         snapshot: &'a Snapshot,
         segment: &'a Segment,
         changes: &'a [(KeyHash, Change<'a>)],
+        policy: Policy,
         output: &mut Output<'_>,
         catalog: &mut Catalog,
     ) -> Result<()> {
@@ -51,9 +64,11 @@ impl<'a> Merge<'a> {
             segment,
             changes,
             added,
+            policy,
         };
         let is_few = changes.len() as u64 * PAGES_PER_CHANGE <= segment.run.pages;
-        if is_few && let Some(changed) = merge.in_place(output, &mut catalog.journal)? {
+        let may_stay = is_few || policy == Policy::InPlace && segment.run.pages > 0;
+        if may_stay && let Some(changed) = merge.in_place(output, &mut catalog.journal)? {
             catalog.segments.push(changed);
             return Ok(());
         }
@@ -104,11 +119,15 @@ impl<'a> Merge<'a> {
         // be rewritten for every removal: only when a tenth more of it has emptied.
         let tenths = |bytes: u64| bytes * 10 / segment.room();
         let has_emptied = tenths(segment.bytes) < tenths(self.segment.bytes) || segment.bytes == 0;
-        if !fits
-            || has_grown && Fill::TIGHT.pages(segment.bytes) > pages
-            || has_emptied && Fill::SPARSE.pages(segment.bytes) <= pages
-            || segment.spills * RECORDS_PER_SPILL > segment.records
-        {
+        let is_rewrite_better = match self.policy {
+            Policy::Roomy | Policy::Tight => {
+                has_grown && Fill::TIGHT.pages(segment.bytes) > pages
+                    || has_emptied && Fill::SPARSE.pages(segment.bytes) <= pages
+                    || segment.spills * RECORDS_PER_SPILL > segment.records
+            }
+            Policy::InPlace => Fill::TIGHT.pages(segment.bytes) <= changed.len() as u64,
+        };
+        if !fits || is_rewrite_better {
             return Ok(None);
         }
 
@@ -159,7 +178,11 @@ impl<'a> Merge<'a> {
         }
         items.extend(self.added.iter());
         output.space.release(self.segment.run);
-        output.segments(self.segment.range, &mut items, Fill::GROWING, segments)
+        let fill = match self.policy {
+            Policy::Roomy => Fill::GROWING,
+            Policy::Tight | Policy::InPlace => Fill::TIGHT,
+        };
+        output.segments(self.segment.range, &mut items, fill, segments)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Writing new segments, extents and catalogs into free pages.
 
+use super::commit::Prepared;
 use super::layout::Layout;
 use super::space::Space;
 use crate::disk::Result;
@@ -8,7 +9,7 @@ use crate::disk::format::catalog::{Catalog, Segment};
 use crate::disk::format::cell::{Cell, Extent, Item};
 use crate::disk::format::header::Header;
 use crate::disk::format::key_hash::KeyHash;
-use crate::disk::format::{PAGE_BYTES, PageNo, Run, checksum, page, pages_for};
+use crate::disk::format::{Generation, PAGE_BYTES, PageNo, Run, checksum, page, pages_for};
 use crate::disk::options::Limits;
 use crate::placement::{Graph, HashRange};
 
@@ -33,7 +34,7 @@ impl Fill {
 pub(super) struct Output<'a> {
     file: &'a NamedFile,
     pub(super) space: &'a mut Space,
-    header: Header,
+    header: &'a Header,
     limits: Limits,
     /// Pages written so far.
     pub(super) pages: u64,
@@ -44,7 +45,7 @@ impl<'a> Output<'a> {
     pub(super) fn new(
         file: &'a NamedFile,
         space: &'a mut Space,
-        header: Header,
+        header: &'a Header,
         limits: Limits,
     ) -> Self {
         Self {
@@ -55,6 +56,10 @@ impl<'a> Output<'a> {
             pages: 0,
             encoded: Vec::new(),
         }
+    }
+
+    pub(super) fn generation(&self) -> Generation {
+        self.header.generation.next()
     }
 
     fn allocate(&mut self, pages: u64) -> Run {
@@ -150,7 +155,7 @@ impl<'a> Output<'a> {
         run: Run,
     ) -> Result<()> {
         self.encoded.clear();
-        let generation = self.header.generation.next();
+        let generation = self.generation();
         for index in pages {
             let (bin, number) = (layout.bin(index), home.plus(index.into()));
             page::encode(
@@ -164,12 +169,14 @@ impl<'a> Output<'a> {
         self.file.write(run.start.offset(), &self.encoded)
     }
 
-    /// Completes `catalog` with the free runs, writes it, and returns the header that would commit it.
-    pub(super) fn finish(mut self, catalog: &mut Catalog) -> Result<Header> {
+    /// Completes `catalog` with the free runs, and writes it.
+    pub(super) fn finish(self, mut catalog: Catalog) -> Result<Prepared> {
         self.space.release(self.header.catalog);
         // Taking the catalog's own pages can split one unused run in two.
-        let run = self.allocate(pages_for(catalog.bytes_with(self.space.unused().len() + 1)));
+        let pages = pages_for(catalog.bytes_with(self.space.unused().len() + 1));
+        let run = self.space.allocate_early(pages);
         catalog.free = self.space.unused();
+        let last = catalog.free.pop_if(|last| last.end() == self.space.end());
         let mut bytes = catalog.encode();
         assert!(
             pages_for(bytes.len()) <= run.pages,
@@ -177,15 +184,16 @@ impl<'a> Output<'a> {
         );
         bytes.resize(run.pages as usize * PAGE_BYTES, 0);
         let header = Header {
-            end: self.space.end(),
+            end: last.map_or(self.space.end(), |last| last.start),
             catalog: run,
             catalog_checksum: checksum(&bytes, run.start.0),
-            ..self.header
+            log: None,
+            ..self.header.clone()
         };
         if !catalog.is_sound(&header) {
             return Err(self.file.damaged("its records and its catalog disagree"));
         }
         self.file.write(run.start.offset(), &bytes)?;
-        Ok(header)
+        Ok(Prepared { header, catalog })
     }
 }

@@ -1,51 +1,66 @@
 //! A builder's records, sorted into runs that are read back a range of hashes at a time.
 
-use crate::disk::Result;
+use std::collections::VecDeque;
+
+use super::output::Fill;
+use super::scratch::Scratch;
 use crate::disk::files::NamedFile;
 use crate::disk::format::cell::{self, Cell, Extent, Items};
 use crate::disk::format::key_hash::KeyHash;
-use crate::disk::format::{Fields, PAGE_BYTES, PageNo, checksum};
+use crate::disk::format::{Fields, PAGE_BYTES, Run, checksum};
 use crate::disk::read::snapshot::read_extent;
+use crate::disk::{DiskMap, Result};
 use crate::placement::HashRange;
 
 /// A run is a series of blocks: a checksum, a length, and that many bytes of items.
 const BLOCK_BYTES: usize = 16 << 10;
+const BLOCK_PAGES: u64 = (BLOCK_BYTES / PAGE_BYTES) as u64;
 const BLOCK_HEAD_BYTES: usize = 12;
 /// An item's hash and length.
 const ITEM_HEAD_BYTES: usize = 10;
 const BLOCKS_PER_WRITE: usize = 64;
 
-/// Items in memory, and the sorted runs and the extents that went to a scratch file.
+/// Items in memory, and the sorted runs and the extents that went to the scratch space.
 pub(super) struct Runs {
-    scratch: NamedFile,
-    /// Of what the scratch file holds. Extents start where a table's would.
-    end: PageNo,
+    scratch: Scratch,
     /// Oldest first.
     runs: Vec<Cursor>,
+    /// The newest items. The last of them never leave memory.
     held: Items,
+    /// The indices of those that have not been read, in order, once the input has ended.
+    unread: VecDeque<usize>,
     memory: usize,
     /// How much of the pages' room all the items would take.
     bytes: u64,
+    extent_pages: u64,
 }
 
 /// The unread part of a run.
+#[derive(Default)]
 struct Cursor {
-    next_block: u64,
-    end: u64,
+    /// The pages of the blocks that have not been read.
+    pieces: VecDeque<Run>,
+    blocks_read: u64,
     block: Vec<u8>,
     read: usize,
 }
 
 impl Runs {
-    pub(super) fn new(scratch: NamedFile, memory: usize) -> Self {
+    pub(super) fn new(scratch: Scratch, memory: usize) -> Self {
         Self {
             scratch,
-            end: PageNo::FIRST_DATA,
             runs: Vec::new(),
             held: Items::default(),
+            unread: VecDeque::new(),
             memory,
             bytes: 0,
+            extent_pages: 0,
         }
+    }
+
+    /// About how many pages all the records would add to a table.
+    pub(super) fn pages(&self) -> u64 {
+        Fill::TIGHT.pages(self.bytes) + self.extent_pages
     }
 
     pub(super) fn bytes(&self) -> u64 {
@@ -53,18 +68,23 @@ impl Runs {
     }
 
     /// After an error, the record has not been added and the others are still there.
-    pub(super) fn push(&mut self, hash: KeyHash, key: &[u8], value: &[u8]) -> Result<()> {
+    pub(super) fn push(
+        &mut self,
+        table: &DiskMap,
+        hash: KeyHash,
+        key: &[u8],
+        value: &[u8],
+    ) -> Result<()> {
         // Every run needs a block in memory when they are read back.
         if self.held.memory() >= self.memory.max(self.runs.len() * BLOCK_BYTES) {
-            self.spill()?;
+            self.spill(table)?;
         }
         let cell = match Cell::inline(key, value) {
             Some(cell) => cell,
             None => {
-                let extent = Extent::new(hash, key, value, self.end);
-                self.scratch.write_padded(self.end.offset(), key, value)?;
-                self.end = extent.run().end();
-                Cell::Stub(extent)
+                let run = self.scratch.append(table, key, value)?;
+                self.extent_pages += run.pages;
+                Cell::Stub(Extent::new(hash, key, value, run.start))
             }
         };
         self.held.push(hash, cell);
@@ -72,20 +92,20 @@ impl Runs {
         Ok(())
     }
 
-    /// Writes the items in memory as a run. Those with one hash stay in order.
-    pub(super) fn spill(&mut self) -> Result<()> {
-        let mut order: Vec<_> = self
-            .held
-            .iter()
-            .map(|item| item.hash.order())
-            .zip(0..)
-            .collect();
-        order.sort_unstable();
-        let mut items = order
-            .into_iter()
-            .map(|(_, index)| self.held.get(index))
-            .peekable();
-        let (mut end, mut blocks, mut body) = (self.end.offset(), Vec::new(), Vec::new());
+    /// The indices of the items in memory, sorted. Those with one hash stay in order.
+    fn sorted(&self) -> VecDeque<usize> {
+        let orders = self.held.iter().map(|item| item.hash.order());
+        let mut sorted: Vec<_> = orders.zip(0..).collect();
+        sorted.sort_unstable();
+        sorted.into_iter().map(|(_, index)| index).collect()
+    }
+
+    /// Writes the items in memory as a run.
+    fn spill(&mut self, table: &DiskMap) -> Result<()> {
+        let sorted = self.sorted().into_iter();
+        let mut items = sorted.map(|index| self.held.get(index)).peekable();
+        let (mut run, mut blocks, mut body) = (Cursor::default(), Vec::new(), Vec::new());
+        let mut count = 0;
         while items.peek().is_some() {
             body.clear();
             while body.len() + ITEM_HEAD_BYTES + cell::MAX_BYTES <= BLOCK_BYTES - BLOCK_HEAD_BYTES
@@ -95,43 +115,43 @@ impl Runs {
                 body.extend((item.bytes.len() as u16).to_le_bytes());
                 body.extend_from_slice(item.bytes);
             }
-            blocks.extend(checksum(&body, end + blocks.len() as u64).to_le_bytes());
+            blocks.extend(checksum(&body, count).to_le_bytes());
+            count += 1;
             blocks.extend((body.len() as u32).to_le_bytes());
             blocks.extend_from_slice(&body);
             blocks.resize(blocks.len().next_multiple_of(BLOCK_BYTES), 0);
             if blocks.len() == BLOCKS_PER_WRITE * BLOCK_BYTES || items.peek().is_none() {
-                self.scratch.write(end, &blocks)?;
-                end += blocks.len() as u64;
+                run.pieces
+                    .push_back(self.scratch.append(table, &[], &blocks)?);
                 blocks.clear();
             }
         }
-        self.runs.push(Cursor {
-            next_block: self.end.offset(),
-            end,
-            block: Vec::new(),
-            read: 0,
-        });
-        self.end = PageNo(end / PAGE_BYTES as u64);
+        self.runs.push(run);
         self.held.clear();
         Ok(())
     }
 
-    /// Ends the input, and gives back the memory that held it.
-    pub(super) fn seal(&mut self) -> Result<()> {
-        self.spill()?;
-        self.held = Items::default();
-        Ok(())
+    /// Ends the input.
+    pub(super) fn seal(&mut self) {
+        self.unread = self.sorted();
     }
 
     /// Appends the items of `range`, older before newer. Ranges must come in order.
     pub(super) fn take(&mut self, range: HashRange, items: &mut Items) -> Result<()> {
-        self.runs
-            .iter_mut()
-            .try_for_each(|run| run.take(&self.scratch, range, items))
+        for run in &mut self.runs {
+            run.take(self.scratch.file(), range, items)?;
+        }
+        while let Some(item) = self.unread.front().map(|&index| self.held.get(index))
+            && range.contains(item.hash.position())
+        {
+            items.push(item.hash, item.cell());
+            self.unread.pop_front();
+        }
+        Ok(())
     }
 
     pub(super) fn read_extent(&self, extent: Extent) -> Result<(Vec<u8>, Vec<u8>)> {
-        read_extent(&self.scratch, self.end, extent)
+        read_extent(self.scratch.file(), self.scratch.end(), extent)
     }
 }
 
@@ -140,17 +160,21 @@ impl Cursor {
         let damaged = || scratch.damaged("a block of sorted records fails its checksum");
         loop {
             if self.read == self.block.len() {
-                if self.next_block == self.end {
+                let Some(piece) = self.pieces.pop_front() else {
                     return Ok(());
+                };
+                let rest = Run::between(piece.start.plus(BLOCK_PAGES), piece.end());
+                if rest.pages > 0 {
+                    self.pieces.push_front(rest);
                 }
                 self.block.resize(BLOCK_BYTES, 0);
-                scratch.read_into(&mut self.block, self.next_block)?;
-                let len = checked_body(&self.block, self.next_block)
+                scratch.read_into(&mut self.block, piece.start.offset())?;
+                let len = checked_body(&self.block, self.blocks_read)
                     .ok_or_else(damaged)?
                     .len();
                 self.block.truncate(BLOCK_HEAD_BYTES + len);
                 self.read = BLOCK_HEAD_BYTES;
-                self.next_block += BLOCK_BYTES as u64;
+                self.blocks_read += 1;
             }
             let mut fields = Fields(&self.block[self.read..]);
             let (hash, cell) = next_item(&mut fields).ok_or_else(damaged)?;
@@ -163,12 +187,12 @@ impl Cursor {
     }
 }
 
-fn checked_body(block: &[u8], offset: u64) -> Option<&[u8]> {
+fn checked_body(block: &[u8], index: u64) -> Option<&[u8]> {
     let mut fields = Fields(block);
     let (sum, len) = (fields.u64()?, fields.u32()?);
     fields
         .bytes(len as usize)
-        .filter(|body| checksum(body, offset) == sum)
+        .filter(|body| checksum(body, index) == sum)
 }
 
 fn next_item<'a>(fields: &mut Fields<'a>) -> Option<(KeyHash, Cell<'a>)> {

@@ -1,98 +1,83 @@
-//! Writing the whole table afresh, tightly packed, and renaming it into place.
+//! Writing the whole table afresh, tightly packed. This compacts it, and finishes a builder.
 //!
-//! This creates a table, compacts it, and finishes a builder.
-
-use std::sync::Arc;
+//! The new copy goes after the old one in the same file. Once it is committed, packing moves
+//! it to the front.
 
 use super::Writer;
 use super::builder::Loaded;
+use super::commit::{LogFate, Prepared};
 use super::output::{Fill, Output};
 use super::runs::Runs;
-use super::space::Space;
+use super::shrink::Slack;
 use crate::disk::Result;
-use crate::disk::files::Sidecar;
 use crate::disk::format::PageNo;
 use crate::disk::format::catalog::{Catalog, Segment};
 use crate::disk::format::cell::{Cell, Extent, Item, Items};
-use crate::disk::format::header::Header;
 use crate::disk::read::SharedView;
-use crate::disk::read::root::read_catalog;
 use crate::disk::read::snapshot::Snapshot;
 use crate::placement::HashRange;
 
 impl Writer {
-    /// Gives a file of no bytes an empty table. No crash can leave half a header.
-    pub(in crate::disk) fn create(&mut self, view: &SharedView) -> Result<()> {
-        self.home.remove(Sidecar::Log)?;
-        self.replace(view, None).map(drop)
-    }
-
     pub(in crate::disk) fn compact(&mut self, view: &SharedView) -> Result<()> {
-        self.replace(view, None).map(drop)
-    }
-
-    pub(super) fn scratch(&self) -> Result<Runs> {
-        self.check_health()?;
-        let scratch = self.home.create(Sidecar::Sort, &self.file)?;
-        self.home.remove(Sidecar::Sort)?;
-        Ok(Runs::new(scratch, self.limits.write_buffer))
-    }
-
-    /// Replaces the table by its own records and those of `input`, which win.
-    pub(super) fn replace(&mut self, view: &SharedView, input: Option<Runs>) -> Result<Loaded> {
-        self.guarded(view, |writer| writer.checkpoint(view))?;
-        // Until the renaming, a failure leaves the table as it was and still writable.
-        let (header, snapshot, loaded) = self.write_successor(view, input).inspect_err(|_| {
-            let _ = self.home.remove(Sidecar::New);
-        })?;
-        self.guarded(view, |writer| writer.adopt(view, header, snapshot))?;
-        Ok(loaded)
-    }
-
-    fn write_successor(
-        &self,
-        view: &SharedView,
-        input: Option<Runs>,
-    ) -> Result<(Header, Snapshot, Loaded)> {
-        let table = view.read().snapshot.clone();
-        let file = Arc::new(self.home.create_successor(&self.file)?);
-        let blank = Header::blank(self.header.settings, self.header.seed);
-        let mut space = Space::new(blank.end, &[]);
-        let mut output = Output::new(&file, &mut space, blank, self.limits);
-        let mut copy = Copier::new(&table, input);
-        let mut catalog = Catalog::of(copy.run(&mut output)?);
-        let header = Header {
-            generation: blank.generation.next(),
-            ..output.finish(&mut catalog)?
-        };
-        file.write(PageNo(0).offset(), &header.encode().repeat(2))?;
-        file.sync()?;
-        Ok((
-            header,
-            Snapshot::new(file, &header, catalog, None)?,
-            copy.loaded,
-        ))
-    }
-
-    fn adopt(&mut self, view: &SharedView, header: Header, snapshot: Snapshot) -> Result<()> {
-        let (file, len) = (snapshot.file.clone(), snapshot.catalog.records());
-        let mut view = view.write();
-        // Windows does not replace a file that is mapped, so let go of the old snapshots first.
-        self.space = Space::new(header.end, &[]);
-        view.snapshot = Arc::new(snapshot);
-        if let Err(error) = self.home.replace_table() {
-            if self.header.end > PageNo::FIRST_DATA {
-                let catalog = read_catalog(&self.file, &self.header)?;
-                view.snapshot =
-                    Snapshot::new(self.file.clone(), &self.header, catalog, None)?.into();
+        match self.rewrite(view, None) {
+            // The free pages inside the file may be just what the disk lacks.
+            Err(error) if self.can_retry(&error) && self.header.log.is_none() => {
+                let len = self.file.len()?;
+                self.guarded(view, |writer| {
+                    writer.checkpoint(view)?;
+                    writer.pack(view)
+                })?;
+                if self.file.len()? >= len {
+                    return Err(error);
+                }
+                self.rewrite(view, None)?
             }
-            let _ = self.home.remove(Sidecar::New);
-            return Err(error);
+            outcome => outcome?,
+        };
+        self.guarded(view, |writer| writer.pack(view))?;
+        self.home.check_findable(&self.file)
+    }
+
+    pub(super) fn load(&mut self, view: &SharedView, input: Runs) -> Result<Loaded> {
+        let outcome = self.rewrite(view, Some(input));
+        // The input is gone, so any pages that it borrowed are free.
+        let tidied = self.guarded(view, |writer| match outcome {
+            Ok(_) => writer.if_room(|writer| writer.pack(view)).map(drop),
+            Err(_) => writer.trim(view),
+        });
+        let loaded = outcome?;
+        tidied?;
+        self.home.check_findable(&self.file).map(|()| loaded)
+    }
+
+    /// Commits a new copy of the table, with the records of `input`, which win.
+    fn rewrite(&mut self, view: &SharedView, input: Option<Runs>) -> Result<Loaded> {
+        self.home.check_findable(&self.file)?;
+        self.guarded(view, |writer| {
+            writer.checkpoint(view)?;
+            let (copy, loaded) = writer.write_copy(view, input)?;
+            writer.commit(view, copy, LogFate::End)?;
+            writer.slack = Slack::OldCopy;
+            Ok(loaded)
+        })
+    }
+
+    fn write_copy(&mut self, view: &SharedView, input: Option<Runs>) -> Result<(Prepared, Loaded)> {
+        self.space.reclaim();
+        self.space.release_all_but(self.header.catalog);
+        self.space.fence_from(PageNo::FIRST_DATA);
+        // A copy that is a little longer than the room before it would leave up to a segment's
+        // worth of that room unused. So it starts later, unless that room is next to nothing.
+        let pages = self.table_pages(view) + input.as_ref().map_or(0, Runs::pages);
+        let (end, roomy) = (self.space.end().0, pages + pages / 8 + 2);
+        if roomy <= (8 * end).min(end + 4 * u64::from(self.limits.segment_pages)) {
+            self.space.fence_until(PageNo(roomy));
         }
-        view.len = len;
-        drop(view);
-        (self.file, self.header) = (file, header);
-        self.home.sync_folder()
+        let table = view.read().snapshot.clone();
+        let mut output = Output::new(&self.file, &mut self.space, &self.header, self.limits);
+        let mut copier = Copier::new(&table, input);
+        let catalog = Catalog::of(copier.run(&mut output)?);
+        Ok((output.finish(catalog)?, copier.loaded))
     }
 }
 
@@ -126,7 +111,7 @@ impl<'a> Copier<'a> {
     }
 
     fn run(&mut self, output: &mut Output<'_>) -> Result<Vec<Segment>> {
-        self.input.as_mut().map(Runs::seal).transpose()?;
+        self.input.as_mut().map(Runs::seal);
         let present: u64 = self
             .table
             .catalog

@@ -1,0 +1,77 @@
+//! Telling the process that opened a file from those that got it through `fork`.
+#![allow(unsafe_code)]
+
+use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+// Both counters are read and written with Relaxed, because they publish no other data.
+// A child's only thread sees its own increment, and each later thread is started after it.
+// A fork that races with `has_forked` races with the drop of the handle that asks, and
+// its child cannot use a handle that is half dropped.
+
+/// Rises in the child at each fork.
+static DEPTH: AtomicUsize = AtomicUsize::new(0);
+
+/// Rises before each fork, so both the parent and the child see it.
+static FORKS: AtomicUsize = AtomicUsize::new(0);
+
+/// A process, at one moment.
+#[derive(Clone, Copy)]
+pub(in crate::disk) struct Process {
+    id: u32,
+    depth: usize,
+    forks: usize,
+}
+
+impl Process {
+    pub(super) fn current() -> io::Result<Self> {
+        #[cfg(unix)]
+        count_forks()?;
+        Ok(Self {
+            id: std::process::id(),
+            depth: DEPTH.load(Ordering::Relaxed),
+            forks: FORKS.load(Ordering::Relaxed),
+        })
+    }
+
+    /// Makes no system call, and so overlooks a fork that bypassed the C library.
+    #[inline]
+    pub(in crate::disk) fn seems_current(&self) -> bool {
+        self.depth == DEPTH.load(Ordering::Relaxed)
+    }
+
+    /// The id alone would not do: a descendant can get the same one.
+    pub(in crate::disk) fn is_current(&self) -> bool {
+        self.seems_current() && self.id == std::process::id()
+    }
+
+    /// Whether a child may have the files that this process had open.
+    pub(super) fn has_forked(&self) -> bool {
+        self.forks != FORKS.load(Ordering::Relaxed)
+    }
+}
+
+#[cfg(unix)]
+fn count_forks() -> io::Result<()> {
+    use std::sync::atomic::AtomicBool;
+
+    extern "C" fn before() {
+        FORKS.fetch_add(1, Ordering::Relaxed);
+    }
+    extern "C" fn in_child() {
+        DEPTH.fetch_add(1, Ordering::Relaxed);
+    }
+
+    // A `Once` would hang a child that was forked while another thread ran it. Two threads
+    // may both get past this flag, and then each fork counts twice, which does no harm.
+    static IS_COUNTING: AtomicBool = AtomicBool::new(false);
+    // Acquire and Release: whoever sees the flag also sees the registration.
+    if !IS_COUNTING.load(Ordering::Acquire) {
+        // SAFETY: the handlers only add to atomics, which is async-signal-safe.
+        match unsafe { libc::pthread_atfork(Some(before), None, Some(in_child)) } {
+            0 => IS_COUNTING.store(true, Ordering::Release),
+            code => return Err(io::Error::from_raw_os_error(code)),
+        }
+    }
+    Ok(())
+}

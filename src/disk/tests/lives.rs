@@ -1,0 +1,46 @@
+//! The histories that are crashed and failed at each of their calls.
+
+use super::recorder::Kind;
+use super::session::{Moment, Session};
+use super::workload::{Op, life_of_a_table, life_on_a_full_disk, migration};
+
+pub(super) struct Life {
+    pub(super) start: Moment,
+    pub(super) kind: Kind,
+    pub(super) ops: Vec<Op>,
+    /// Only one in so many of its calls is tried, unless `TWOCHOICE_THOROUGH` is set.
+    pub(super) stride: usize,
+}
+
+impl Life {
+    pub(super) fn begin(&self) -> Session {
+        Session::after(&self.start).on(self.kind)
+    }
+
+    pub(super) fn live(&self) -> Session {
+        let mut session = self.begin();
+        session.finish(&self.ops);
+        session
+    }
+}
+
+pub(super) fn sample(one_in: usize) -> usize {
+    std::env::var_os("TWOCHOICE_THOROUGH").map_or(one_in, |_| 1)
+}
+
+pub(super) fn lives() -> [Life; 5] {
+    let life = |start, kind, ops, stride| Life {
+        start,
+        kind,
+        ops,
+        stride: sample(stride),
+    };
+    let (new, old) = (Moment::before_creation, Moment::before_migration);
+    [
+        life(new(), Kind::Linux, life_of_a_table(), 1),
+        life(new(), Kind::Plain, life_of_a_table(), 5),
+        life(new(), Kind::Linux, life_on_a_full_disk(), 3),
+        life(old(), Kind::Linux, migration(None), 1),
+        life(old(), Kind::Plain, migration(Some(2)), 1),
+    ]
+}

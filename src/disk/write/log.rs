@@ -1,0 +1,287 @@
+//! Writing the log, in pages that the table lends it.
+//!
+//! A sync of one frame that fits in the listed pages costs one write and one sync of the file.
+//! Any other frames count only once a header has sealed them, so they count all together.
+
+use std::io::{self, ErrorKind};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::space::Space;
+use crate::disk::Result;
+use crate::disk::files::NamedFile;
+use crate::disk::format::change::Change;
+use crate::disk::format::header::Header;
+use crate::disk::format::key_hash::Seed;
+use crate::disk::format::log::{FrameHead, Listing, LogPages, MAX_RUNS, frame_pages};
+use crate::disk::format::{Generation, PAGE_BYTES, Run, pages_for};
+use crate::disk::read::replay::{Frames, Replay};
+
+/// A log of more runs calls for a checkpoint. Each recovery can add one.
+const UNTIDY_RUNS: usize = MAX_RUNS - 64;
+/// A log of more runs takes no new change. The rest are for recovering and merging it.
+const FULL_RUNS: usize = MAX_RUNS - 24;
+
+/// The log doubles from the first of these sizes to the second, and later grows by a quarter.
+const GROWTH_PAGES: Range<u64> = 4..512;
+/// One growth is made of at most about this many runs.
+const RUNS_PER_GROWTH: u64 = 16;
+
+/// The most pages written by one call, and zeroed ahead of small frames.
+const STRIDE: u64 = 256;
+
+pub(super) struct Log {
+    file: Arc<NamedFile>,
+    seed: Seed,
+    frame_bytes: usize,
+    pages: LogPages,
+    /// So many of the pages hold frames. The rest are spare.
+    used: u64,
+    /// So many are as the header lists them. Less than `used` if a commit is owed.
+    listed: u64,
+    /// So many have been written to.
+    written: u64,
+    /// Pages that have left the log, but that the header still relies on.
+    dropped: Vec<Run>,
+    /// So many bytes of the write buffer are in frames.
+    pub(super) logged: usize,
+}
+
+impl Log {
+    pub(super) fn new(
+        file: Arc<NamedFile>,
+        header: &Header,
+        replay: &Replay,
+        frame_bytes: usize,
+    ) -> Self {
+        let pages = header.log.as_ref().map(|log| log.pages.clone());
+        let pages = pages.unwrap_or_default();
+        let mut log = Self {
+            file,
+            seed: header.seed,
+            frame_bytes,
+            used: replay.used,
+            listed: pages.len(),
+            written: replay.used,
+            pages,
+            dropped: Vec::new(),
+            logged: replay.buffer.encoded().len(),
+        };
+        // After a failed sync the system may show bytes that it will never store, so syncing
+        // again is not enough. Nor can the frame be written over, for it may be durable.
+        if let Some(frame) = replay.doubtful {
+            log.drop_frames(frame.page..replay.used);
+            log.logged = frame.offset;
+        }
+        log
+    }
+
+    #[inline]
+    pub(super) fn used(&self) -> u64 {
+        self.used
+    }
+
+    #[inline]
+    pub(super) fn bytes(&self) -> u64 {
+        self.used * PAGE_BYTES as u64
+    }
+
+    #[inline]
+    pub(super) fn is_untidy(&self) -> bool {
+        self.pages.runs().len() > UNTIDY_RUNS
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.pages.runs().len() > FULL_RUNS
+    }
+
+    /// Whether there are frames that count only after the next commit.
+    pub(super) fn awaits_seal(&self) -> bool {
+        self.listed < self.used
+    }
+
+    /// The most pages that the frames of so many bytes of changes can take.
+    #[inline]
+    pub(super) fn pages_for(&self, bytes: usize) -> u64 {
+        if bytes <= self.frame_bytes {
+            return frame_pages(bytes);
+        }
+        // Of two frames in a row, one is at least half full. Each pads less than two pages.
+        pages_for(bytes) + 2 * (2 * bytes.div_ceil(self.frame_bytes) as u64)
+    }
+
+    /// Whether there are so many spare pages for new changes.
+    #[inline]
+    pub(super) fn has_spare(&self, pages: u64) -> bool {
+        self.used + pages <= self.pages.len() && !self.is_full()
+    }
+
+    /// Sees to it that there are so many spare pages, and more if the disk has room to grow.
+    pub(super) fn grow(&mut self, space: &mut Space, pages: u64) -> Result<()> {
+        if self.is_full() {
+            return Err(self.scattered());
+        }
+        let len = self.pages.len();
+        let step = len.clamp(GROWTH_PAGES.start, GROWTH_PAGES.end).max(len / 4);
+        match self.reserve(space, pages.max(len - self.used + step)) {
+            Err(error) if error.is_lack_of_room() => self.reserve(space, pages),
+            outcome => outcome,
+        }
+    }
+
+    /// Sees to it that there are so many spare pages, with their room on the disk.
+    pub(super) fn reserve(&mut self, space: &mut Space, pages: u64) -> Result<()> {
+        let mut missing = (self.used + pages).saturating_sub(self.pages.len());
+        let least = missing.div_ceil(RUNS_PER_GROWTH);
+        let mut runs = Vec::new();
+        while missing > 0 {
+            let count = self.pages.runs().len() + runs.len();
+            let inside =
+                (count < FULL_RUNS).then(|| space.lend_inside(least.min(missing), missing));
+            let run = inside.flatten();
+            let run = run.unwrap_or_else(|| space.lend_at_end(missing));
+            missing -= run.pages;
+            runs.push(run);
+        }
+        let outcome = if self.pages.runs().len() + runs.len() > MAX_RUNS {
+            Err(self.scattered())
+        } else {
+            let allocate = |run: &Run| self.file.allocate(run.start.offset()..run.end().offset());
+            runs.iter().try_for_each(allocate)
+        };
+        match outcome {
+            Ok(()) => runs.into_iter().for_each(|run| self.pages.push(run)),
+            Err(_) => space.give_back(runs),
+        }
+        outcome
+    }
+
+    fn scattered(&self) -> crate::disk::Error {
+        let cause = "there is no room for its log but in pieces that are too small";
+        self.file
+            .failed(io::Error::new(ErrorKind::StorageFull, cause))
+    }
+
+    /// Frees the spare pages. The header may list them, but nothing in them passes for a frame.
+    pub(super) fn give_back_spare(&mut self, space: &mut Space) {
+        space.give_back(self.pages.remove(self.used..self.pages.len()));
+        self.listed = self.listed.min(self.used);
+        self.written = self.used;
+    }
+
+    /// Whether `changes` can be one frame that counts without a commit.
+    pub(super) fn can_append(&self, changes: &[u8]) -> bool {
+        changes.len() <= self.frame_bytes && self.used + frame_pages(changes.len()) <= self.listed
+    }
+
+    /// Writes a frame that counts under the present header, once the file is synced.
+    pub(super) fn append(
+        &mut self,
+        changes: &[u8],
+        records: u64,
+        generation: Generation,
+    ) -> Result<()> {
+        // If this fails, the frame's remains are written over and sealed.
+        let listed = std::mem::take(&mut self.listed);
+        let end = self.used + frame_pages(changes.len());
+        if end > self.written && end - self.used < STRIDE / 8 {
+            self.zero_ahead(end..listed.min(end + STRIDE))?;
+        }
+        let head = FrameHead::new(changes, records, generation, self.seed);
+        self.used = self.write_frame(self.used, &head, changes)?;
+        self.listed = listed;
+        Ok(())
+    }
+
+    /// A sync is much faster when the file system need not record that new blocks are in use.
+    fn zero_ahead(&mut self, pages: Range<u64>) -> Result<()> {
+        self.written = pages.end;
+        // A page at a time, or the system may cache them as one unit and flush it whole.
+        let mut each = self.pages.slice(pages).flat_map(Run::each);
+        match each.try_for_each(|page| self.file.write(page.offset(), &[0; PAGE_BYTES])) {
+            Err(error) if error.is_lack_of_room() => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// Writes frames that count once the next commit has sealed them. A failure adds none.
+    pub(super) fn write_to_seal(&mut self, space: &mut Space, changes: &[u8]) -> Result<()> {
+        let frames = split_into_frames(changes, self.frame_bytes);
+        let pages = frames.iter().map(|frame| frame_pages(frame.len()));
+        self.reserve(space, pages.sum())?;
+        let mut used = self.used;
+        for frame in frames {
+            let head = FrameHead::new(frame, 0, FrameHead::WHEN_SEALED, self.seed);
+            used = self.write_frame(used, &head, frame)?;
+        }
+        (self.used, self.listed) = (used, 0);
+        Ok(())
+    }
+
+    /// Returns the page of the log that follows the frame.
+    fn write_frame(&self, start: u64, head: &FrameHead, mut changes: &[u8]) -> Result<u64> {
+        let end = start + frame_pages(changes.len());
+        let first = self.pages.page(start).expect("the pages were reserved");
+        let mut bytes = head.encode(self.seed, first);
+        let chunks = (start..end).step_by(STRIDE as usize);
+        for run in chunks.flat_map(|chunk| self.pages.slice(chunk..end.min(chunk + STRIDE))) {
+            let len = run.pages as usize * PAGE_BYTES;
+            let (part, rest) = changes.split_at(changes.len().min(len - bytes.len()));
+            bytes.reserve(len - bytes.len());
+            bytes.extend_from_slice(part);
+            bytes.resize(len, 0);
+            self.file.write(run.start.offset(), &bytes)?;
+            bytes.clear();
+            changes = rest;
+        }
+        Ok(end)
+    }
+
+    /// The changes of the frame that starts at this page of the log.
+    pub(super) fn read_frame(&self, index: u64) -> Result<Vec<u8>> {
+        let frame = Frames::new(&self.file, self.seed, &self.pages)?.at(index)?;
+        let damaged = || self.file.damaged("a frame of its log fails its checksum");
+        Ok(frame.ok_or_else(damaged)?.1)
+    }
+
+    /// Takes whole frames out of the log, as of the next commit.
+    pub(super) fn drop_frames(&mut self, pages: Range<u64>) {
+        self.used -= pages.end - pages.start;
+        self.dropped.extend(self.pages.remove(pages));
+        (self.listed, self.written) = (0, self.used);
+    }
+
+    /// What the next header says of the log, if `records` is the number that its frames leave.
+    pub(super) fn listing(&self, records: u64) -> Result<Option<Listing>> {
+        if self.pages.runs().len() > MAX_RUNS {
+            return Err(self.scattered());
+        }
+        Ok((self.used > 0).then(|| Listing {
+            pages: self.pages.clone(),
+            sealed: self.used,
+            records,
+        }))
+    }
+
+    /// Notes that a header with that listing is durable.
+    pub(super) fn committed(&mut self, space: &mut Space) {
+        self.listed = if self.used > 0 { self.pages.len() } else { 0 };
+        space.give_back(std::mem::take(&mut self.dropped));
+    }
+}
+
+/// Cuts `changes` into parts of at most `most` bytes. A longer change is a part by itself.
+fn split_into_frames(mut changes: &[u8], most: usize) -> Vec<&[u8]> {
+    let mut frames = Vec::new();
+    while changes.len() > most {
+        let (mut rest, mut len) = (changes, 0);
+        while let Some(change) = Change::decode(&mut rest)
+            && (len == 0 || len + change.encoded_len() <= most)
+        {
+            len += change.encoded_len();
+        }
+        frames.extend(changes.split_off(..len));
+    }
+    frames.extend((!changes.is_empty()).then_some(changes));
+    frames
+}

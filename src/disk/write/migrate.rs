@@ -1,0 +1,77 @@
+//! Taking over from the first release, which kept its log and other files beside the table.
+
+use std::io;
+
+use super::Writer;
+use crate::disk::buffer::Buffer;
+use crate::disk::format::header::Header;
+use crate::disk::read::SharedView;
+use crate::disk::read::side_log::SideLog;
+use crate::disk::{Error, Result};
+
+impl Writer {
+    /// Leaves the table with no file but its own. This is part of opening, so that the handle
+    /// never needs the table's name again.
+    pub(in crate::disk) fn migrate(
+        &mut self,
+        view: &SharedView,
+        side: Option<SideLog>,
+    ) -> Result<()> {
+        self.home.remove_side_files(&self.file);
+        if side.is_some() || self.home.has_side_log() {
+            // Even if no log is named, the header that says so must be durable first.
+            self.guarded(view, |writer| {
+                side.map_or(Ok(()), |side| writer.move_side_log(view, side))
+            })?;
+            self.home.remove_side_log(&self.file);
+        }
+        Ok(())
+    }
+
+    /// If there is no room for all of the side log, its last frames move first. Cutting
+    /// them off makes room for those before. Only a key's latest change moves, so it is
+    /// right to replay the table's own log after what is left.
+    fn move_side_log(&mut self, view: &SharedView, mut side: SideLog) -> Result<()> {
+        let buffer = view.read().buffer.clone();
+        let mut count = side.frames.len();
+        while let Some(last) = side.frames.last() {
+            let staying = side.frames.len().saturating_sub(count);
+            let changes = &buffer.encoded()[side.frames[staying].changes.start..last.changes.end];
+            let mut latest = Buffer::new();
+            buffer.copy_latest(self.header.seed, changes, &mut latest);
+            match self.log.write_to_seal(&mut self.space, latest.encoded()) {
+                Err(error) if self.can_retry(&error) && count > 1 => {
+                    count /= 2;
+                    continue;
+                }
+                outcome => outcome.map_err(|error| explained(error, &side))?,
+            }
+            let header = Header {
+                side_log: self.header.side_log.filter(|_| staying > 0),
+                ..self.header.clone()
+            };
+            self.commit_log(view, header)?;
+            side.frames.truncate(staying);
+            if staying > 0 {
+                // If it cannot be cut, the next frames show whether there is room anyway.
+                let _ = side.file.set_len(side.end());
+            }
+        }
+        Ok(())
+    }
+}
+
+fn explained(error: Error, side: &SideLog) -> Error {
+    match error {
+        Error::Io { path, source } => {
+            let (log, bytes) = (side.file.name(), side.end());
+            let cause = format!(
+                "up to {bytes} bytes must be moved into it from {}: {source}",
+                log.display()
+            );
+            let source = io::Error::new(source.kind(), cause);
+            Error::Io { path, source }
+        }
+        other => other,
+    }
+}
