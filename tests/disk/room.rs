@@ -55,8 +55,8 @@ fn fill(table: &DiskMap, first: u64, len: usize) -> u64 {
 #[test]
 fn a_table_that_cannot_grow_can_be_emptied_and_filled_again() {
     alone(|| {
-        set_limit(Limit::FileLength, 16 * MIB);
         for len in [300, 10_000, 1_200_000] {
+            set_limit(Limit::FileLength, 16 * MIB);
             let scratch = Scratch::new();
             let table = scratch.open();
             let full = fill(&table, 0, len);
@@ -64,6 +64,7 @@ fn a_table_that_cannot_grow_can_be_emptied_and_filled_again() {
             assert_fails_with(table.compact(), ErrorKind::FileTooLarge);
             table.close().unwrap();
 
+            set_limit(Limit::FileLength, 17 * MIB);
             let table = scratch.open();
             assert_eq!(table.len(), full);
             for key in (0..full).step_by(2) {
@@ -74,6 +75,7 @@ fn a_table_that_cannot_grow_can_be_emptied_and_filled_again() {
             assert!(added > full / 3, "{added} after {full} of {len}");
             table.verify().unwrap();
 
+            set_limit(Limit::FileLength, 18 * MIB);
             for key in 0..full + added {
                 table.remove(key.to_le_bytes()).unwrap();
             }

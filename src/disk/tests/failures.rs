@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use super::device::Fate;
 use super::lives::{Life, lives, sample};
-use super::recorder::{Call, Kind};
+use super::recorder::Call;
 use super::session::Session;
 use super::workload::{Op, recovery};
 use super::{contents, folder};
@@ -102,7 +102,8 @@ fn a_failed_call_during_recovery_loses_nothing_synced() {
         for (index, start) in session.moments(0).step_by(stride).enumerate() {
             let life = Life {
                 start,
-                kind: Kind::Linux,
+                kind: life.kind,
+                options: life.options,
                 ops: [vec![Op::Open], recovery(0)].concat(),
                 stride: 1,
             };

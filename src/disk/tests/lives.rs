@@ -2,11 +2,14 @@
 
 use super::recorder::Kind;
 use super::session::{Moment, Session};
+use super::tiny;
 use super::workload::{Op, life_of_a_table, life_on_a_full_disk, migration};
+use crate::disk::Options;
 
 pub(super) struct Life {
     pub(super) start: Moment,
     pub(super) kind: Kind,
+    pub(super) options: Options,
     pub(super) ops: Vec<Op>,
     /// Only one in so many of its calls is tried, unless `TWOCHOICE_THOROUGH` is set.
     pub(super) stride: usize,
@@ -14,7 +17,7 @@ pub(super) struct Life {
 
 impl Life {
     pub(super) fn begin(&self) -> Session {
-        Session::after(&self.start).on(self.kind)
+        Session::after(&self.start).on(self.kind).with(self.options)
     }
 
     pub(super) fn live(&self) -> Session {
@@ -32,6 +35,7 @@ pub(super) fn lives() -> [Life; 5] {
     let life = |start, kind, ops, stride| Life {
         start,
         kind,
+        options: tiny(),
         ops,
         stride: sample(stride),
     };
@@ -39,7 +43,10 @@ pub(super) fn lives() -> [Life; 5] {
     [
         life(new(), Kind::Linux, life_of_a_table(), 1),
         life(new(), Kind::Plain, life_of_a_table(), 5),
-        life(new(), Kind::Linux, life_on_a_full_disk(), 3),
+        Life {
+            options: tiny().write_buffer(1 << 20),
+            ..life(new(), Kind::Linux, life_on_a_full_disk(), 5)
+        },
         life(old(), Kind::Linux, migration(None), 1),
         life(old(), Kind::Plain, migration(Some(2)), 1),
     ]

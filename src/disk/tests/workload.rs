@@ -149,14 +149,16 @@ pub(super) fn life_on_a_full_disk() -> Vec<Op> {
         batches.flat_map(|op| [op, Op::Sync]).collect::<Vec<_>>()
     };
     let mut ops = vec![Op::Open, Op::Build(puts(0..90, 1))];
-    // A log with a long record, which there will be no room to merge.
-    ops.extend([insert(500, 2, 19_000), Op::Sync, Op::Room(Some(3))]);
-    ops.extend(fill(90..170, 3));
+    // A log that there will be no room to merge, with a record that is longer than a frame.
+    ops.extend([insert(500, 2, 30_000), Op::Sync]);
+    ops.extend(fill(90..146, 3));
+    ops.push(Op::Room(Some(0)));
+    ops.extend(fill(146..210, 3));
     ops.extend([Op::Compact.if_room(), Op::Close, Op::Open]);
-    ops.extend(remove((0..170).step_by(3)));
+    ops.extend(remove((0..210).step_by(3)));
     ops.extend([Op::Build(puts(0..60, 4)).if_room(), Op::Close, Op::Open]);
-    ops.extend(remove((0..170).step_by(1)));
-    ops.extend(fill(200..232, 5));
+    ops.extend(remove((0..210).step_by(1)));
+    ops.extend(fill(300..332, 5));
     ops.extend([Op::Compact.if_room(), Op::Close]);
     ops
 }

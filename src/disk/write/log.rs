@@ -123,7 +123,8 @@ impl Log {
         }
         let len = self.pages.len();
         let step = len.clamp(GROWTH_PAGES.start, GROWTH_PAGES.end).max(len / 4);
-        match self.reserve(space, pages.max(len - self.used + step)) {
+        let plenty = step.max((self.used + pages).saturating_sub(len));
+        match self.extend(space, plenty, plenty.div_ceil(RUNS_PER_GROWTH)) {
             Err(error) if error.is_lack_of_room() => self.reserve(space, pages),
             outcome => outcome,
         }
@@ -131,8 +132,15 @@ impl Log {
 
     /// Sees to it that there are so many spare pages, with their room on the disk.
     pub(super) fn reserve(&mut self, space: &mut Space, pages: u64) -> Result<()> {
-        let mut missing = (self.used + pages).saturating_sub(self.pages.len());
-        let least = missing.div_ceil(RUNS_PER_GROWTH);
+        let missing = (self.used + pages).saturating_sub(self.pages.len());
+        match self.extend(space, missing, missing.div_ceil(RUNS_PER_GROWTH)) {
+            Err(error) if error.is_lack_of_room() => self.extend(space, missing, 1),
+            outcome => outcome,
+        }
+    }
+
+    /// Adds `missing` pages: the free runs of at least `least`, longest first, and then the end.
+    fn extend(&mut self, space: &mut Space, mut missing: u64, least: u64) -> Result<()> {
         let mut runs = Vec::new();
         while missing > 0 {
             let count = self.pages.runs().len() + runs.len();

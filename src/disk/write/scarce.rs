@@ -27,6 +27,7 @@ const LEAST_PROGRESS: usize = 8;
 impl Writer {
     /// Merges what there is room for. Returns `lack` unless that is everything.
     pub(super) fn merge_in_scarce_room(&mut self, view: &SharedView, lack: Error) -> Result<()> {
+        self.free_journal(view)?;
         let mut left = self.prune_buffer(view)?;
         while left > 0 {
             let before = left;
@@ -62,6 +63,14 @@ impl Writer {
         }
     }
 
+    /// The images may have taken all the room that there was.
+    fn free_journal(&mut self, view: &SharedView) -> Result<()> {
+        if !view.read().snapshot.catalog.journal.is_empty() {
+            self.if_room(|writer| writer.renew_catalog(view))?;
+        }
+        Ok(())
+    }
+
     /// Leaves in the write buffer only the changes that the pages lack. Returns their length.
     fn prune_buffer(&mut self, view: &SharedView) -> Result<usize> {
         let current = view.read().clone();
@@ -95,9 +104,6 @@ impl Writer {
         while count > 0 {
             let mut part = changes[merged..][..count].to_vec();
             part.sort_unstable_by_key(|(hash, _)| hash.order());
-            if !view.read().snapshot.catalog.journal.is_empty() {
-                self.if_room(|writer| writer.renew_catalog(view))?;
-            }
             let mut merge = |policy| {
                 self.if_room(|writer| {
                     let step = writer.write_step(view, &buffer, &mut part.as_slice(), policy)?;
@@ -105,6 +111,7 @@ impl Writer {
                 })
             };
             if merge(Policy::Tight)? || merge(Policy::InPlace)? {
+                self.free_journal(view)?;
                 merged += count;
                 count = (2 * count).min(changes.len() - merged);
             } else {
