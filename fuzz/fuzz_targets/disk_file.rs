@@ -1,7 +1,7 @@
 //! Edited tables and logs, with their checksums repaired: no call panics, hangs or
 //! allocates without bound, and a table that passes `verify` works.
 //!
-//! An input is one byte that picks a version-1 sample (bit 7 turns the repairs off),
+//! An input is one byte that picks a sample (bit 7 turns the repairs off),
 //! then edits of six bytes: a kind, a page, an offset in it and an argument.
 //! `docs/format.md` gives the offsets used here.
 
@@ -18,12 +18,17 @@ use xxhash_rust::xxh3::xxh3_64_with_seed as checksum;
 const PAGE: usize = 4096;
 const MAX_EDITS: usize = 64;
 
-const SAMPLES: [(&[u8], &[u8]); 3] = [
+const SAMPLES: [(&[u8], &[u8]); 5] = [
     (include_bytes!("../../tests/disk/v1/closed.tc"), &[]),
     (include_bytes!("../../tests/disk/v1/groups.tc"), &[]),
     (
         include_bytes!("../../tests/disk/v1/unclosed.tc"),
         include_bytes!("../../tests/disk/v1/unclosed.tc.twochoice-log"),
+    ),
+    (include_bytes!("../../tests/disk/v1/logged.tc"), &[]),
+    (
+        include_bytes!("../../tests/disk/v1/interrupted.tc"),
+        include_bytes!("../../tests/disk/v1/interrupted.tc.twochoice-log"),
     ),
 ];
 
@@ -131,9 +136,28 @@ fn repair_catalog(table: &mut [u8], header: usize) -> Option<()> {
     Some(())
 }
 
+/// Repairs the frames in the first run of the log that the header at `header` lists.
+fn repair_log(table: &mut [u8], header: usize) -> Option<()> {
+    let seed = number(table, header + 40, 8)?;
+    let mut page = size(table, header + 280, 8).filter(|&page| page >= 2)?;
+    let end = page.checked_add(size(table, header + 288, 8)?)?;
+    while page < end && span(table, page.checked_mul(PAGE)?, 40)? != [0; 40] {
+        let (at, len) = (page * PAGE, size(table, page * PAGE, 8)?);
+        if let Some(changes) = span(table, at + 40, len) {
+            let sum = checksum(changes, seed);
+            put(table, at + 8, &sum.to_le_bytes());
+        }
+        let sum = checksum(span(table, at, 32)?, seed.wrapping_add(page as u64));
+        put(table, at + 32, &sum.to_le_bytes());
+        page += (40 + len.min(table.len())).div_ceil(PAGE);
+    }
+    Some(())
+}
+
 fn repair_table(table: &mut [u8]) -> Option<()> {
     // The first copy wins a tie, so its repairs come last.
     for header in [PAGE, 0] {
+        repair_log(table, header);
         repair_catalog(table, header);
         let sum = checksum(span(table, header, PAGE - 8)?, 0);
         put(table, header + PAGE - 8, &sum.to_le_bytes());
@@ -141,7 +165,7 @@ fn repair_table(table: &mut [u8]) -> Option<()> {
     Some(())
 }
 
-fn repair_log(log: &mut [u8], epoch: u64) -> Option<()> {
+fn repair_side_log(log: &mut [u8], epoch: u64) -> Option<()> {
     put(log, 16, &epoch.to_le_bytes());
     let mut at = PAGE;
     while span(log, at, 32)? != [0; 32] {
@@ -234,7 +258,7 @@ fuzz_target!(|input: &[u8]| {
     }
     if settings & 0x80 == 0 {
         repair_table(&mut table);
-        repair_log(&mut log, number(&table, 88, 8).unwrap_or(0));
+        repair_side_log(&mut log, number(&table, 88, 8).unwrap_or(0));
     }
 
     let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir());

@@ -1,9 +1,10 @@
 //! An open file, its lock, and errors that say which file is meant.
 
 use std::fs::{File, TryLockError};
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::process::Process;
 use super::storage::Handle;
@@ -23,6 +24,8 @@ pub(in crate::disk) struct NamedFile {
     handle: Box<dyn Handle>,
     name: PathBuf,
     lock: Option<Lock>,
+    /// Bytes written since the system was last asked to write them out.
+    pending: AtomicUsize,
 }
 
 /// A lock belongs to the open file, which a forked child shares with its parent.
@@ -38,6 +41,7 @@ impl NamedFile {
             handle,
             name,
             lock: None,
+            pending: AtomicUsize::new(0),
         }
     }
 
@@ -63,8 +67,9 @@ impl NamedFile {
     }
 
     pub(in crate::disk) fn len(&self) -> Result<u64> {
-        let metadata = self.system_file().metadata();
-        Ok(metadata.map_err(io_error(&self.name))?.len())
+        // Asking for the file's times as well would slow the next sync: see `system::is_linked`.
+        let end = self.system_file().seek(SeekFrom::End(0));
+        end.map_err(io_error(&self.name))
     }
 
     pub(in crate::disk) fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
@@ -85,9 +90,19 @@ impl NamedFile {
     }
 
     pub(in crate::disk) fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.handle
-            .write(bytes, offset)
-            .map_err(io_error(&self.name))
+        const WRITEBACK_BYTES: usize = 512 << 10;
+        let outcome = self.handle.write(bytes, offset);
+        // All that is written to a table will be synced. A scratch file may never need the disk.
+        // Relaxed: only one thread writes at a time, and the count only guides a hint.
+        if self.writer().is_some()
+            && self.pending.fetch_add(bytes.len(), Ordering::Relaxed) + bytes.len()
+                >= WRITEBACK_BYTES
+        {
+            self.pending.store(0, Ordering::Relaxed);
+            #[cfg(target_os = "linux")]
+            super::writeback::start_writeback(self.system_file());
+        }
+        outcome.map_err(io_error(&self.name))
     }
 
     /// Writes `head`, `body` and zeros to the end of a page.
@@ -133,6 +148,8 @@ impl NamedFile {
     }
 
     pub(in crate::disk) fn sync(&self) -> Result<()> {
+        // Relaxed: see `write`.
+        self.pending.store(0, Ordering::Relaxed);
         self.handle.sync().map_err(io_error(&self.name))
     }
 

@@ -12,6 +12,8 @@ pub(super) mod storage;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
+#[cfg(target_os = "linux")]
+mod writeback;
 
 pub(super) use file::NamedFile;
 pub(super) use home::{Home, Origin};

@@ -201,6 +201,14 @@ pub(super) fn leads_to(path: &Path, file: &File) -> bool {
 
 /// Whether some folder has a name for `file`, as far as its count of links tells.
 pub(super) fn is_linked(file: &File) -> io::Result<bool> {
+    // Once a file's times have been asked for, Linux gives the next write a finer time.
+    // The sync after that may then have to store the inode too.
+    #[cfg(target_os = "linux")]
+    if let Ok(status) = fs::statx(file, "", AtFlags::EMPTY_PATH, fs::StatxFlags::NLINK)
+        && status.stx_mask & fs::StatxFlags::NLINK.bits() != 0
+    {
+        return Ok(status.stx_nlink > 0);
+    }
     Ok(fs::fstat(file)?.st_nlink > 0)
 }
 

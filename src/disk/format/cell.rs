@@ -1,8 +1,11 @@
 //! A record as a page holds it: whole if it is small, or else a stub that names an extent.
 
+use std::collections::VecDeque;
+
 use super::key_hash::{KeyHash, Seed};
 use super::{Fields, PageNo, Run, checksum, page, pages_for, put_words};
 use crate::disk::MAX_VALUE_BYTES;
+use crate::raw::group::prefetch;
 
 /// A first byte below this is the key's length.
 const LONG_KEY: u8 = 0xFE;
@@ -151,6 +154,16 @@ impl<'a> Item<'a> {
     }
 }
 
+/// How many records ahead a loop that visits them out of order asks for their memory.
+pub(in crate::disk) const PREFETCH_DISTANCE: usize = 12;
+
+/// Starts fetching the first and the last of `bytes`, which is all of a small record.
+#[inline]
+pub(in crate::disk) fn prefetch_ends(bytes: &[u8]) {
+    prefetch(bytes.as_ptr());
+    prefetch(bytes.as_ptr_range().end.wrapping_sub(1));
+}
+
 /// Items that own their bytes.
 #[derive(Default)]
 pub(in crate::disk) struct Items {
@@ -178,6 +191,17 @@ impl Items {
         let (hash, end) = self.ends[index];
         let bytes = &self.bytes[start..end];
         Item { hash, bytes }
+    }
+
+    /// Takes the first of `indices`, and starts fetching the items that come soon after it.
+    #[inline]
+    pub(in crate::disk) fn next_of(&self, indices: &mut VecDeque<usize>) -> Option<Item<'_>> {
+        if let Some(&far) = indices.get(2 * PREFETCH_DISTANCE) {
+            prefetch(self.ends.as_ptr().wrapping_add(far));
+            prefetch(self.ends.as_ptr().wrapping_add(far).wrapping_sub(1));
+            prefetch_ends(self.get(indices[PREFETCH_DISTANCE]).bytes);
+        }
+        indices.pop_front().map(|index| self.get(index))
     }
 
     pub(in crate::disk) fn iter(&self) -> impl Iterator<Item = Item<'_>> {

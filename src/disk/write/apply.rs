@@ -144,7 +144,7 @@ impl Writer {
     pub(super) fn spare_for(&self, buffered: usize, demand: Option<Demand>) -> u64 {
         let frames = self.log.pages_for(buffered - self.log.logged);
         let enough = frame_pages(self.limits.frame_bytes + self.interval() as usize) + 1;
-        let margin = enough.min(self.log.used() + frames);
+        let margin = enough.min(self.log.used() + frames - 1);
         match demand {
             None => frames,
             Some(Demand::Removals) => frames + margin,

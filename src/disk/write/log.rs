@@ -22,8 +22,8 @@ const UNTIDY_RUNS: usize = MAX_RUNS - 64;
 /// A log of more runs takes no new change. The rest are for recovering and merging it.
 const FULL_RUNS: usize = MAX_RUNS - 24;
 
-/// The log doubles from the first of these sizes to the second, and later grows by a quarter.
-const GROWTH_PAGES: Range<u64> = 4..512;
+/// The log doubles up to this size, and later grows by it or by a quarter.
+const GROWTH_PAGES: u64 = 512;
 /// One growth is made of at most about this many runs.
 const RUNS_PER_GROWTH: u64 = 16;
 
@@ -122,7 +122,7 @@ impl Log {
             return Err(self.scattered());
         }
         let len = self.pages.len();
-        let step = len.clamp(GROWTH_PAGES.start, GROWTH_PAGES.end).max(len / 4);
+        let step = len.min(GROWTH_PAGES).max(len / 4);
         let plenty = step.max((self.used + pages).saturating_sub(len));
         match self.extend(space, plenty, plenty.div_ceil(RUNS_PER_GROWTH)) {
             Err(error) if error.is_lack_of_room() => self.reserve(space, pages),

@@ -8,7 +8,7 @@ use super::output::{Fill, Output};
 use crate::Config;
 use crate::disk::Result;
 use crate::disk::format::catalog::{Catalog, Journalled, Segment};
-use crate::disk::format::cell::{Cell, Item, Items};
+use crate::disk::format::cell::{Cell, Item, Items, PREFETCH_DISTANCE, prefetch_ends};
 use crate::disk::format::change::Change;
 use crate::disk::format::key_hash::KeyHash;
 use crate::disk::read::snapshot::Snapshot;
@@ -54,7 +54,11 @@ impl<'a> Merge<'a> {
         catalog: &mut Catalog,
     ) -> Result<()> {
         let mut added = Items::default();
-        for &(hash, change) in changes {
+        for (index, &(hash, change)) in changes.iter().enumerate() {
+            if let Some((_, ahead)) = changes.get(index + PREFETCH_DISTANCE) {
+                prefetch_ends(ahead.key());
+                prefetch_ends(ahead.value().unwrap_or(ahead.key()));
+            }
             if let Some(value) = change.value() {
                 added.push(hash, output.cell(hash, change.key(), value)?);
             }
@@ -148,8 +152,14 @@ impl<'a> Merge<'a> {
     }
 
     fn rewrite(&self, output: &mut Output<'_>, segments: &mut Vec<Segment>) -> Result<()> {
-        let mut changed = Table::with_capacity(Config::DEFAULT, self.changes.len());
-        for change in self.changes {
+        // A segment without records has none to replace, and takes all the changes of a first load.
+        let replacing = if self.segment.run.pages > 0 {
+            self.changes
+        } else {
+            &[]
+        };
+        let mut changed = Table::with_capacity(Config::DEFAULT, replacing.len());
+        for change in replacing {
             let rehash = |change: &&(KeyHash, Change<'_>)| change.0.in_memory();
             if let Err(vacancy) = changed.entry(change.0.in_memory(), |_| false, rehash) {
                 vacancy.insert(change, ());

@@ -102,14 +102,13 @@ impl Runs {
 
     /// Writes the items in memory as a run.
     fn spill(&mut self, table: &DiskMap) -> Result<()> {
-        let sorted = self.sorted().into_iter();
-        let mut items = sorted.map(|index| self.held.get(index)).peekable();
+        let mut sorted = self.sorted();
         let (mut run, mut blocks, mut body) = (Cursor::default(), Vec::new(), Vec::new());
         let mut count = 0;
-        while items.peek().is_some() {
+        while !sorted.is_empty() {
             body.clear();
             while body.len() + ITEM_HEAD_BYTES + cell::MAX_BYTES <= BLOCK_BYTES - BLOCK_HEAD_BYTES
-                && let Some(item) = items.next()
+                && let Some(item) = self.held.next_of(&mut sorted)
             {
                 body.extend(item.hash.bits().to_le_bytes());
                 body.extend((item.bytes.len() as u16).to_le_bytes());
@@ -120,7 +119,7 @@ impl Runs {
             blocks.extend((body.len() as u32).to_le_bytes());
             blocks.extend_from_slice(&body);
             blocks.resize(blocks.len().next_multiple_of(BLOCK_BYTES), 0);
-            if blocks.len() == BLOCKS_PER_WRITE * BLOCK_BYTES || items.peek().is_none() {
+            if blocks.len() == BLOCKS_PER_WRITE * BLOCK_BYTES || sorted.is_empty() {
                 run.pieces
                     .push_back(self.scratch.append(table, &[], &blocks)?);
                 blocks.clear();
@@ -141,11 +140,11 @@ impl Runs {
         for run in &mut self.runs {
             run.take(self.scratch.file(), range, items)?;
         }
-        while let Some(item) = self.unread.front().map(|&index| self.held.get(index))
-            && range.contains(item.hash.position())
+        let is_in_range = |&index: &usize| range.contains(self.held.get(index).hash.position());
+        while self.unread.front().is_some_and(is_in_range)
+            && let Some(item) = self.held.next_of(&mut self.unread)
         {
             items.push(item.hash, item.cell());
-            self.unread.pop_front();
         }
         Ok(())
     }

@@ -101,18 +101,20 @@ pub fn write_or_create<T>(
     }
     // Another process may have created and filled the table between the two opens.
     let disposable = origin == Origin::Created && table.is_empty();
-    match write(&table).and_then(|result| Ok(table.sync().map(|()| result)?)) {
-        Ok(result) => {
-            table.close()?;
-            Ok(result)
+    let file = disposable.then(|| Identity::of(path)).flatten();
+    let outcome = write(&table).and_then(|result| {
+        // Closing syncs too, but by then it is too late to discard the table under its lock.
+        if disposable {
+            table.sync()?;
         }
-        Err(failure) => {
-            if disposable {
-                discard(table, path);
-            }
-            Err(failure)
-        }
+        Ok(result)
+    });
+    match (&outcome, file) {
+        (Ok(_), _) => table.close()?,
+        (Err(_), Some(file)) => discard(table, path, &file),
+        (Err(_), None) => {}
     }
+    outcome
 }
 
 #[derive(PartialEq)]
@@ -121,17 +123,33 @@ enum Origin {
     Created,
 }
 
-/// Removes a table's files, as far as possible: the failure that led here is the one to report.
-fn discard(table: DiskMap, path: &Path) {
-    let file = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let mut log = file.clone().into_os_string();
-    log.push(".twochoice-log");
-    // Under the lock, so that no other writer's work goes with it.
-    let _ = fs::remove_file(log);
-    let removed = fs::remove_file(&file);
-    drop(table);
-    // Windows does not remove a file while it is mapped.
-    if removed.is_err() {
-        let _ = fs::remove_file(&file);
+/// Tells a file from another that takes its name. Windows lets none do so while it is open.
+#[derive(PartialEq)]
+struct Identity {
+    #[cfg(unix)]
+    device_and_inode: (u64, u64),
+}
+
+impl Identity {
+    fn of(path: &Path) -> Option<Self> {
+        #[cfg(unix)]
+        use std::os::unix::fs::MetadataExt;
+        fs::metadata(path).ok().map(|_metadata| Self {
+            #[cfg(unix)]
+            device_and_inode: (_metadata.dev(), _metadata.ino()),
+        })
+    }
+}
+
+/// Removes a table's file, as far as possible: the failure that led here is the one to report.
+fn discard(table: DiskMap, path: &Path, file: &Identity) {
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    if Identity::of(&path).as_ref() == Some(file) {
+        // Elsewhere the lock is kept meanwhile, so that no other writer's work goes with the
+        // file. Windows must close it first, and refuses if another has opened it since.
+        if cfg!(windows) {
+            drop(table);
+        }
+        let _ = fs::remove_file(&path);
     }
 }
