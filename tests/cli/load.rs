@@ -158,3 +158,27 @@ fn a_legacy_code_page_needs_its_flag() {
     dir.run("load t in.tsv --encoding windows-1252").succeeds();
     assert_eq!(dir.run("get t café").succeeds(), b"2\n");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_failed_load_spares_another_table_that_took_its_name() {
+    use std::io::Write;
+    use std::process::Stdio;
+
+    // The load fails on its input, or because its own table is gone.
+    for last_line in ["no tab\n", "key\tvalue\n"] {
+        let dir = Sandbox::new();
+        let mut command = dir.twochoice();
+        command.args(["load", "t"]).stderr(Stdio::null());
+        let mut load = command.stdin(Stdio::piped()).spawn().unwrap();
+        let mut input = load.stdin.take().unwrap();
+        // More than a pipe holds, so the table is open once this returns.
+        input.write_all(&b"key\tvalue\n".repeat(200_000)).unwrap();
+        std::fs::remove_file(dir.path("t")).unwrap();
+        dir.run("put t other 1").succeeds();
+        input.write_all(last_line.as_bytes()).unwrap();
+        drop(input);
+        assert_eq!(load.wait().unwrap().code(), Some(2));
+        assert!(dir.records("t") == records(&[("other", "1")]));
+    }
+}

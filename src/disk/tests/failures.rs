@@ -10,7 +10,7 @@ use super::lives::{Life, lives, sample};
 use super::recorder::Call;
 use super::session::Session;
 use super::workload::{Op, recovery};
-use super::{contents, folder};
+use super::{contents, folder, tiny};
 use crate::disk::Error;
 
 /// A device's fault. A lack of room is tried too, since the writer goes on after that.
@@ -137,4 +137,16 @@ fn power_loss_after_a_failure_loses_nothing_synced() {
         }
     }
     println!("{images} images");
+}
+
+#[test]
+fn a_mapping_that_does_not_show_writes_stops_the_writer() {
+    let mut session = Session::new(tiny());
+    session.run(&Op::Open).unwrap();
+    session.recorder.record().hides_headers = true;
+    session.table().insert("key", "value").unwrap();
+    let error = session.table().compact().unwrap_err();
+    assert!(error.to_string().contains("mapping"), "{error}");
+    assert!(matches!(session.table().sync(), Err(Error::Poisoned)));
+    assert_eq!(session.table().get("key").unwrap().unwrap(), b"value");
 }

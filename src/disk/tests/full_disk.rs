@@ -8,7 +8,7 @@ use super::against_model::{KEYS, op};
 use super::recorder::Kind;
 use super::session::{Moment, Session};
 use super::workload::{Op, Put};
-use super::{TABLE, names_in, tiny};
+use super::{TABLE, key, names_in, tiny, value};
 use crate::disk::format::key_hash::Seed;
 
 /// Twice the tiny limits' frame, as a few MiB are under the default limits, and two catalogs.
@@ -153,4 +153,32 @@ fn a_side_log_that_cannot_be_moved_is_named_at_opening_and_kept() {
             .contains(&format!("{TABLE}.twochoice-log"))
     );
     session.finish(&[Op::Room(None), Op::Open, Op::Close]);
+}
+
+/// The log then grows a page at a time, in more runs than a header can list.
+#[test]
+fn a_table_whose_only_room_is_in_single_pages_can_be_filled_and_emptied() {
+    let (stamp, len, count) = (1, 3000, 1200);
+    let mut session = Session::new(tiny().write_buffer(10 << 20));
+    let puts = (0..count).map(|key| Put { key, stamp, len }).collect();
+    let removals = Op::Batch(vec![], (0..count).step_by(3).collect());
+    for op in [Op::Open, Op::Build(puts), removals, Op::Close] {
+        session.run(&op).unwrap();
+    }
+    session.run(&Op::Room(Some(0))).unwrap();
+    session.run(&Op::Open).unwrap();
+    // The session's model of so large a table would be slow.
+    let table = session.table.take().unwrap();
+    let is_refused = |&number: &u32| table.insert(key(number), value(number, len)).is_err();
+    let full = (count..).find(is_refused).unwrap();
+    assert!(full - count > count / 4, "{full}");
+    table.sync().unwrap();
+    table.verify().unwrap();
+    for number in 0..full {
+        let was_there = table.remove(key(number)).unwrap();
+        assert_eq!(was_there, number >= count || number % 3 != 0);
+    }
+    table.close().unwrap();
+    session.run(&Op::Open).unwrap();
+    assert!(session.table().is_empty());
 }

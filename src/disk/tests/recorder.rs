@@ -12,6 +12,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::device::{Device, Edit, Event, Inode, Naming};
 use crate::disk::files::storage::{Folder, Handle, Mode, Storage, System};
+use crate::disk::format::PageNo;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Call {
@@ -43,6 +44,8 @@ pub(super) struct Record {
     pub(super) kind: Kind,
     /// The most bytes that the files with names may have together.
     pub(super) capacity: Option<u64>,
+    /// Whether a header that is written stays out of the real file, and so out of its mapping.
+    pub(super) hides_headers: bool,
     names: BTreeMap<String, Inode>,
     lens: BTreeMap<Inode, u64>,
     unused_inode: Inode,
@@ -226,7 +229,9 @@ impl Handle for RecordedFile {
         let (end, outcome) = self.reach(&mut record, Call::Write, offset, end);
         let bytes = &bytes[..(end - offset) as usize];
         if !bytes.is_empty() {
-            self.real.write(bytes, offset)?;
+            if !record.hides_headers || offset >= PageNo::FIRST_DATA.offset() {
+                self.real.write(bytes, offset)?;
+            }
             record.edit(self.inode, Edit::Write(offset as usize, bytes.into()));
         }
         outcome
