@@ -5,7 +5,7 @@ use std::iter::once;
 use std::path::Path;
 use std::sync::Arc;
 
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::MutexGuard;
 use smallvec::SmallVec;
 
 use super::files::storage::{Storage, System};
@@ -234,7 +234,7 @@ impl DiskMap {
     pub fn verify(&self) -> Result<(), Error> {
         let check = |side_log| verify(&self.view.read().clone(), self.len(), side_log);
         match &self.role {
-            Role::Reader { side_log } => check(side_log.lock().as_mut()),
+            Role::Reader { side_log } => check(side_log.as_ref()),
             Role::Writer(_) => {
                 let writer = self.writer()?;
                 writer.check_health()?;
@@ -264,8 +264,7 @@ impl DiskMap {
     }
 
     fn shut(&mut self) -> Result<(), Error> {
-        let side_log = Mutex::default();
-        match std::mem::replace(&mut self.role, Role::Reader { side_log }) {
+        match std::mem::replace(&mut self.role, Role::Reader { side_log: None }) {
             Role::Writer(writer) if self.view.is_writers_process() => {
                 writer.into_inner().close(&self.view)
             }

@@ -7,7 +7,6 @@ use parking_lot::Mutex;
 
 use super::files::storage::Storage;
 use super::files::{Home, Origin};
-use super::format::PAGE_BYTES;
 use super::format::catalog::Catalog;
 use super::format::header::Header;
 use super::format::key_hash::Seed;
@@ -25,7 +24,7 @@ pub(super) enum Role {
     Writer(Box<Mutex<Writer>>),
     Reader {
         /// Kept open for `verify`, since its name may come to mean another file.
-        side_log: Mutex<Option<SideLog>>,
+        side_log: Option<SideLog>,
     },
 }
 
@@ -62,11 +61,11 @@ pub(super) fn open(
     };
 
     let (file, header) = (Arc::new(file), &headers.latest);
-    let mut side_log = SideLog::open(&home, &file, header)?;
+    let side_log = SideLog::open(&home, &file, header)?;
     let mut replay = Replay::new();
-    replay.read(&file, header, side_log.as_mut())?;
+    replay.read(&file, header, side_log.as_ref())?;
     let len = replay.len.unwrap_or(catalog.records());
-    let log_bytes = replay.used * PAGE_BYTES as u64 + side_log.as_ref().map_or(0, SideLog::end);
+    let log_bytes = replay.bytes();
     let snapshot = Arc::new(Snapshot::new(file.clone(), header, catalog, None)?);
     let generation = header.generation;
     let writer = may_write.then(|| {
@@ -87,12 +86,11 @@ pub(super) fn open(
     let view = SharedView::new(view, len, log_bytes);
 
     let Some(mut writer) = writer else {
-        let side_log = side_log.into();
         return Ok((view, Role::Reader { side_log }));
     };
     if was_blank {
         writer.note_creation();
     }
-    writer.migrate(&view, side_log)?;
+    writer.migrate(&view, side_log, &replay.side_frames)?;
     Ok((view, Role::Writer(Box::new(writer.into()))))
 }

@@ -9,7 +9,7 @@ use crate::common::{
     Model, Scratch, assert_holds, build, insert_all, large_records, records, write_in_every_way,
 };
 use crate::processes::{alone, fork};
-use crate::samples::{ALL, LOGGED};
+use crate::samples::{ALL, LOGGED, UNCLOSED};
 
 #[track_caller]
 fn assert_inherited<T>(result: Result<T, Error>) {
@@ -185,6 +185,26 @@ fn readers_keep_the_lock_until_the_last_of_them_is_gone() {
             second.finish();
             assert!(!is_locked(&scratch));
         }
+    });
+}
+
+#[test]
+fn a_reader_can_be_forked_while_other_threads_use_it() {
+    alone(|| {
+        let scratch = UNCLOSED.copy();
+        let (table, is_done) = (scratch.open_read_only(), AtomicBool::new(false));
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                // Relaxed: the flag publishes nothing.
+                while !is_done.load(Ordering::Relaxed) {
+                    table.verify().unwrap();
+                }
+            });
+            let read = |table| assert_holds(table, &UNCLOSED.contents());
+            let children = Vec::from_iter((0..30).map(|_| fork(&mut Some(&table), read)));
+            is_done.store(true, Ordering::Relaxed);
+            children.into_iter().for_each(|child| child.finish());
+        });
     });
 }
 

@@ -109,6 +109,31 @@ fn a_table_that_is_gone_reports_it_and_spares_its_successor() {
 }
 
 #[test]
+fn a_handle_spares_a_recent_backup_that_was_copied_over_its_table() {
+    for is_pending in [false, true] {
+        let scratch = LOGGED.copy();
+        let (table, mut model) = (scratch.open(), LOGGED.contents());
+        // Most of these syncs change no header.
+        let mut backups = Vec::new();
+        for n in 100..110 {
+            backups.push((fs::read(&scratch.path).unwrap(), model.clone()));
+            insert_all(&table, &records(n..n + 1));
+            model.extend(records(n..n + 1));
+            table.sync().unwrap();
+        }
+        if is_pending {
+            table.insert("key", "not synced").unwrap();
+        }
+        for (backup, _) in &backups {
+            fs::write(&scratch.path, backup).unwrap();
+            assert_gone(table.sync());
+        }
+        drop(table);
+        assert_holds(&scratch.open(), &backups.last().unwrap().1);
+    }
+}
+
+#[test]
 fn a_deleted_table_can_still_be_read_but_never_says_that_it_is_saved() {
     let scratch = CLOSED.copy();
     let table = scratch.open();

@@ -1,4 +1,4 @@
-//! Real limits on the file's length and on the address space, under the default options.
+//! Real limits on the file's length, the descriptors and the address space, under the default options.
 #![allow(unsafe_code)]
 
 use std::fs;
@@ -6,8 +6,9 @@ use std::io::ErrorKind;
 
 use twochoice::disk::{DiskMap, Error};
 
-use crate::common::{Scratch, build, pattern, records};
+use crate::common::{Scratch, assert_holds, build, pattern, records, write_in_every_way};
 use crate::processes::alone;
+use crate::samples::CLOSED;
 
 const MIB: u64 = 1 << 20;
 
@@ -15,19 +16,23 @@ const MIB: u64 = 1 << 20;
 enum Limit {
     FileLength,
     AddressSpace,
+    Descriptors,
 }
 
-fn set_limit(limit: Limit, bytes: u64) {
+fn set_limit(limit: Limit, most: u64) {
     let resource = match limit {
         Limit::FileLength => libc::RLIMIT_FSIZE,
         Limit::AddressSpace => libc::RLIMIT_AS,
+        Limit::Descriptors => libc::RLIMIT_NOFILE,
     };
-    let limits = libc::rlimit {
-        rlim_cur: bytes as _,
-        rlim_max: libc::RLIM_INFINITY,
+    let mut limits = libc::rlimit {
+        rlim_cur: 0,
+        rlim_max: 0,
     };
-    // SAFETY: the pointer is to a live value, and ignoring a signal installs no code.
+    // SAFETY: the pointers are to a live value, and ignoring a signal installs no code.
     unsafe {
+        assert_eq!(libc::getrlimit(resource, &mut limits), 0);
+        limits.rlim_cur = most as _;
         libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
         assert_eq!(libc::setrlimit(resource, &limits), 0);
     }
@@ -101,6 +106,19 @@ fn a_failed_creation_or_load_leaves_nothing_behind() {
         assert_fails_with(build(&table, &records(0..5000)), ErrorKind::FileTooLarge);
         assert!(missing.files() == before);
         build(&table, &records(0..50)).unwrap();
+    });
+}
+
+#[test]
+fn an_open_table_needs_no_further_descriptor() {
+    alone(|| {
+        let scratch = CLOSED.copy();
+        let (table, mut model) = (scratch.open(), CLOSED.contents());
+        set_limit(Limit::Descriptors, 3);
+        model.extend(write_in_every_way(&table));
+        table.close().unwrap();
+        set_limit(Limit::Descriptors, 64);
+        assert_holds(&scratch.open(), &model);
     });
 }
 

@@ -4,7 +4,7 @@ use std::fs;
 
 use twochoice::disk::Error;
 
-use crate::common::{PAGE, Scratch, assert_holds, assert_keeps};
+use crate::common::{PAGE, Scratch, assert_holds, assert_keeps, write_in_every_way};
 use crate::samples::{GROUPS, INTERRUPTED, UNCLOSED, unclosed_after};
 
 fn with_log(edit: impl FnOnce(&mut Vec<u8>)) -> Scratch {
@@ -93,4 +93,15 @@ fn opening_for_writing_leaves_one_file_that_has_everything() {
         assert_holds(&Scratch::copy_of(&scratch.path).open(), &sample.contents());
         assert_keeps(&scratch, table, &sample.contents());
     }
+}
+
+#[test]
+fn a_new_table_spares_the_side_log_of_one_that_was_moved_aside() {
+    let scratch = UNCLOSED.copy();
+    fs::remove_file(&scratch.path).unwrap();
+    for _ in 0..2 {
+        write_in_every_way(&scratch.open());
+    }
+    fs::write(&scratch.path, UNCLOSED.table()).unwrap();
+    assert_holds(&scratch.open(), &UNCLOSED.contents());
 }

@@ -61,14 +61,24 @@ impl Home {
                 found => (found, Origin::Found),
             };
             let mut file = NamedFile::new(handle.map_err(io_error(name))?, name.into());
-            file.lock(access, opener)?;
+            let locked = file.lock(access, opener);
             let path = follow_links(name);
             let parent = path.parent().filter(|&parent| parent != Path::new(""));
+            let is_linked = system::is_linked(file.system_file()).map_err(io_error(name))?;
             let home = Self {
                 folder: storage.folder(parent.unwrap_or(Path::new("."))),
                 path,
-                counts_links: system::is_linked(file.system_file()).map_err(io_error(name))?,
+                counts_links: is_linked || system::is_mounted(file.system_file()),
             };
+            if let Err(error) = locked {
+                if origin == Origin::Made
+                    && !matches!(error, Error::Locked { .. })
+                    && file.len()? == 0
+                {
+                    home.remove_table(file);
+                }
+                return Err(error);
+            }
             // The file may have lost its name before it was locked.
             if system::leads_to(name, file.system_file()) {
                 return Ok((home, file, origin));

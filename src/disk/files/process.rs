@@ -4,23 +4,25 @@
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-// Both counters are read and written with Relaxed, because they publish no other data.
-// A child's only thread sees its own increment, and each later thread is started after it.
-// A fork that races with `has_forked` races with the drop of the handle that asks, and
-// its child cannot use a handle that is half dropped.
+// The counters publish no other data, so they are read and written with Relaxed. A child's
+// only thread sees its own increments, and each later thread is started after them. If a
+// child has a file, the system ordered its opening before the fork, and so before that fork
+// finished. A fork that races with `has_forked` races with the drop of the handle that asks,
+// and its child cannot use a handle that is half dropped.
 
 /// Rises in the child at each fork.
 static DEPTH: AtomicUsize = AtomicUsize::new(0);
 
-/// Rises before each fork, so both the parent and the child see it.
-static FORKS: AtomicUsize = AtomicUsize::new(0);
+/// These rise before and after each fork, in a way that both the parent and the child see.
+static FORKS_BEGUN: AtomicUsize = AtomicUsize::new(0);
+static FORKS_FINISHED: AtomicUsize = AtomicUsize::new(0);
 
 /// A process, at one moment.
 #[derive(Clone, Copy)]
 pub(in crate::disk) struct Process {
     id: u32,
     depth: usize,
-    forks: usize,
+    forks_finished: usize,
 }
 
 impl Process {
@@ -30,7 +32,7 @@ impl Process {
         Ok(Self {
             id: std::process::id(),
             depth: DEPTH.load(Ordering::Relaxed),
-            forks: FORKS.load(Ordering::Relaxed),
+            forks_finished: FORKS_FINISHED.load(Ordering::Relaxed),
         })
     }
 
@@ -45,9 +47,9 @@ impl Process {
         self.seems_current() && self.id == std::process::id()
     }
 
-    /// Whether a child may have the files that this process had open.
+    /// Whether a child may have a file that was opened after this moment.
     pub(super) fn has_forked(&self) -> bool {
-        self.forks != FORKS.load(Ordering::Relaxed)
+        self.forks_finished != FORKS_BEGUN.load(Ordering::Relaxed)
     }
 }
 
@@ -56,9 +58,13 @@ fn count_forks() -> io::Result<()> {
     use std::sync::atomic::AtomicBool;
 
     extern "C" fn before() {
-        FORKS.fetch_add(1, Ordering::Relaxed);
+        FORKS_BEGUN.fetch_add(1, Ordering::Relaxed);
+    }
+    extern "C" fn after() {
+        FORKS_FINISHED.fetch_add(1, Ordering::Relaxed);
     }
     extern "C" fn in_child() {
+        after();
         DEPTH.fetch_add(1, Ordering::Relaxed);
     }
 
@@ -68,7 +74,7 @@ fn count_forks() -> io::Result<()> {
     // Acquire and Release: whoever sees the flag also sees the registration.
     if !IS_COUNTING.load(Ordering::Acquire) {
         // SAFETY: the handlers only add to atomics, which is async-signal-safe.
-        match unsafe { libc::pthread_atfork(Some(before), None, Some(in_child)) } {
+        match unsafe { libc::pthread_atfork(Some(before), Some(after), Some(in_child)) } {
             0 => IS_COUNTING.store(true, Ordering::Release),
             code => return Err(io::Error::from_raw_os_error(code)),
         }

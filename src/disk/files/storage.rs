@@ -19,7 +19,7 @@ pub(in crate::disk) trait Storage {
     fn folder(&self, path: &Path) -> Box<dyn Folder>;
 }
 
-/// A folder, which stays the same one when it is renamed or the working directory changes.
+/// A folder. If it could be opened, it stays the same one when it is renamed.
 pub(in crate::disk) trait Folder: Send + Sync {
     /// Opens a regular file that exists. It follows no symbolic link for writing.
     fn open(&self, name: &OsStr, mode: Mode) -> io::Result<Box<dyn Handle>>;

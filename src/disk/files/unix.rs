@@ -90,18 +90,11 @@ impl Folder for UnixFolder {
                 }
                 outcome => outcome,
             },
-            // Only those who may list a folder can sync it alone.
+            // Only those who may list a folder, and have a descriptor to spare, can sync it alone.
             #[cfg(any(target_os = "linux", target_os = "android"))]
-            Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(fs::syncfs(file)?),
-            Err(error)
-                if is(
-                    &error,
-                    &[Errno::ACCESS, Errno::PERM, Errno::NOENT, Errno::STALE],
-                ) =>
-            {
-                flush(file, File::sync_all)
-            }
-            Err(error) => Err(error),
+            Err(_) => Ok(fs::syncfs(file)?),
+            #[cfg(not(any(target_os = "linux", target_os = "android")))]
+            Err(_) => flush(file, File::sync_all),
         }
     }
 
@@ -210,6 +203,22 @@ pub(super) fn is_linked(file: &File) -> io::Result<bool> {
         return Ok(status.stx_nlink > 0);
     }
     Ok(fs::fstat(file)?.st_nlink > 0)
+}
+
+/// Whether `file` is mounted by itself. Its name then outlasts its last link, until it is unmounted.
+#[cfg(target_os = "linux")]
+pub(super) fn is_mounted(file: &File) -> bool {
+    let status = fs::statx(file, "", AtFlags::EMPTY_PATH, fs::StatxFlags::empty());
+    status.is_ok_and(|status| {
+        status
+            .stx_attributes
+            .contains(fs::StatxAttributes::MOUNT_ROOT)
+    })
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(super) fn is_mounted(_: &File) -> bool {
+    false
 }
 
 /// std has no file locks on Android, so these three call `flock` themselves.

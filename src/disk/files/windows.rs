@@ -13,6 +13,7 @@ use super::storage::{Folder, Handle, Mode, Storage, System};
 
 const FILE_SHARE_READ: u32 = 1;
 const FILE_SHARE_WRITE: u32 = 2;
+const ERROR_USER_MAPPED_FILE: i32 = 1224;
 
 impl Storage for System {
     fn open(&self, path: &Path, mode: Mode) -> io::Result<Box<dyn Handle>> {
@@ -83,7 +84,16 @@ impl Handle for File {
     }
 
     fn set_len(&self, len: u64) -> io::Result<()> {
-        File::set_len(self, len)
+        match File::set_len(self, len) {
+            // Another program, such as a virus scanner, has it mapped. Spare bytes do no harm.
+            Err(error)
+                if error.raw_os_error() == Some(ERROR_USER_MAPPED_FILE)
+                    && len < self.metadata()?.len() =>
+            {
+                Ok(())
+            }
+            outcome => outcome,
+        }
     }
 
     /// `SetEndOfFile` requires that no part of the file is mapped.
@@ -122,6 +132,10 @@ pub(super) fn leads_to(_: &Path, _: &File) -> bool {
 
 pub(super) fn is_linked(_: &File) -> io::Result<bool> {
     Ok(true)
+}
+
+pub(super) fn is_mounted(_: &File) -> bool {
+    false
 }
 
 pub(super) fn try_lock(file: &File) -> Result<(), TryLockError> {

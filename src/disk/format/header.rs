@@ -16,6 +16,9 @@ pub(in crate::disk) const UNFINISHED_BYTES: u64 = 3 * PAGE_BYTES as u64 + 1;
 /// The required feature of a table that has a log among its own pages.
 const HAS_LOG: u32 = 1 << 1;
 
+/// The optional feature of [`Lineage::OneFile`].
+const ONE_FILE: u32 = 1 << 1;
+
 pub(in crate::disk) const GENERATION_AT: usize = 48;
 const LOG_AT: usize = 256;
 const CHECKSUM_AT: usize = PAGE_BYTES - 8;
@@ -54,8 +57,16 @@ impl Epoch {
     }
 }
 
+/// Whether the first release, which kept files beside a table, has ever committed to this one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::disk) enum Lineage {
+    SideFiles,
+    OneFile,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(in crate::disk) struct Header {
+    pub(in crate::disk) lineage: Lineage,
     pub(in crate::disk) settings: Settings,
     pub(in crate::disk) seed: Seed,
     pub(in crate::disk) generation: Generation,
@@ -83,6 +94,7 @@ impl Header {
     /// Of a table that has no pages and no catalog yet.
     pub(in crate::disk) fn blank(settings: Settings, seed: Seed) -> Self {
         Self {
+            lineage: Lineage::OneFile,
             settings,
             seed,
             generation: Generation(0),
@@ -119,8 +131,11 @@ impl Header {
         out.extend(VERSION.to_le_bytes());
         let required = if self.log.is_some() { HAS_LOG } else { 0 };
         out.extend(required.to_le_bytes());
-        // No optional feature is defined.
-        out.extend([0; 4]);
+        let optional = match self.lineage {
+            Lineage::SideFiles => 0,
+            Lineage::OneFile => ONE_FILE,
+        };
+        out.extend(optional.to_le_bytes());
         out.extend([placement, choice, self.settings.max_moves as u8, 0]);
         put_words(
             &mut out,
@@ -165,7 +180,10 @@ impl Header {
     }
 
     fn decode_body(mut fields: Fields<'_>, log: Option<Listing>) -> Option<Self> {
-        let _optional_features = fields.u32()?;
+        let lineage = match fields.u32()? & ONE_FILE {
+            0 => Lineage::SideFiles,
+            _ => Lineage::OneFile,
+        };
         let [placement, choice, max_moves, _] = fields.u32()?.to_le_bytes();
         let delta = usize::try_from(fields.u64()?).unwrap_or(usize::MAX);
         let settings = Settings {
@@ -175,6 +193,7 @@ impl Header {
             max_moves: max_moves.into(),
         };
         let header = Self {
+            lineage,
             settings,
             seed: Seed(fields.u64()?),
             generation: Generation(fields.u64()?),

@@ -113,6 +113,7 @@ impl Listing {
 }
 
 /// What comes before the changes of a frame.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::disk) struct FrameHead {
     pub(in crate::disk) changes_bytes: u64,
     changes_checksum: u64,

@@ -35,7 +35,7 @@ impl SharedView {
             return read(&self.read());
         }
         // A thread that held the lock at the fork is not here to release it.
-        let view = self.lock.try_read().map_err(|_| self.inherited())?;
+        let view = self.lock.try_read().ok_or_else(|| self.inherited())?;
         let outcome = read(&view);
         let header = read_headers(&view.snapshot.file)?.latest;
         if (header.generation, header.seed) != (view.generation, view.snapshot.seed) {

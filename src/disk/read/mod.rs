@@ -2,6 +2,7 @@
 
 mod inherited;
 pub(super) mod iter;
+mod lock;
 pub(super) mod lookup;
 pub(super) mod replay;
 pub(super) mod root;
@@ -11,14 +12,13 @@ pub(super) mod snapshot;
 pub(super) mod verify;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, PoisonError};
-
-use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard, ShardedLockWriteGuard};
 
 use super::buffer::Buffer;
 use super::files::Process;
 use super::format::Generation;
+use lock::{ReadGuard, ShardedLock, WriteGuard};
 use snapshot::Snapshot;
 
 /// The table as readers see it: the last commit, and the changes since.
@@ -54,13 +54,13 @@ impl SharedView {
     }
 
     #[inline]
-    pub(super) fn read(&self) -> ShardedLockReadGuard<'_, View> {
+    pub(super) fn read(&self) -> ReadGuard<'_, View> {
         // A panic in the writer is reported by the writer, as `Error::Poisoned`.
-        self.lock.read().unwrap_or_else(PoisonError::into_inner)
+        self.lock.read()
     }
 
-    pub(super) fn write(&self) -> ShardedLockWriteGuard<'_, View> {
-        self.lock.write().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn write(&self) -> WriteGuard<'_, View> {
+        self.lock.write()
     }
 
     pub(super) fn name(&self) -> &std::path::Path {

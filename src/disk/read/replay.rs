@@ -3,7 +3,7 @@
 //! Its first frames are sealed: the header vouches for them. Each later one was made
 //! durable by a sync of its own before the next was written, so only the last can be torn.
 
-use super::side_log::SideLog;
+use super::side_log::{SideFrame, SideLog};
 use crate::disk::Result;
 use crate::disk::buffer::Buffer;
 use crate::disk::files::NamedFile;
@@ -20,6 +20,7 @@ pub(in crate::disk) struct Replay {
     pub(in crate::disk) buffer: Buffer,
     /// Records in the table after the last whole frame, if there is one.
     pub(in crate::disk) len: Option<u64>,
+    pub(in crate::disk) side_frames: Vec<SideFrame>,
     /// Pages of the log that hold frames.
     pub(in crate::disk) used: u64,
     /// The last frame, unless it is sealed. Its sync may have failed or never have been made.
@@ -32,6 +33,7 @@ pub(in crate::disk) struct Doubtful {
     pub(in crate::disk) page: u64,
     /// Where its changes start in the buffer.
     pub(in crate::disk) offset: usize,
+    pub(in crate::disk) head: FrameHead,
 }
 
 impl Replay {
@@ -39,9 +41,15 @@ impl Replay {
         Self {
             buffer: Buffer::new(),
             len: None,
+            side_frames: Vec::new(),
             used: 0,
             doubtful: None,
         }
+    }
+
+    /// How much of the two logs was replayed.
+    pub(in crate::disk) fn bytes(&self) -> u64 {
+        self.used * PAGE_BYTES as u64 + self.side_frames.last().map_or(0, |frame| frame.end)
     }
 
     /// Reads the logs that `header` names. After an error, `self` has the frames before it.
@@ -49,10 +57,10 @@ impl Replay {
         &mut self,
         file: &NamedFile,
         header: &Header,
-        side: Option<&mut SideLog>,
+        side: Option<&SideLog>,
     ) -> Result<()> {
         if let Some(side) = side {
-            self.len = Some(side.read(header.seed, &mut self.buffer)?);
+            side.read(header.seed, self)?;
         }
         match &header.log {
             Some(listing) => self.read_listed(file, header, listing),
@@ -77,6 +85,7 @@ impl Replay {
                 self.doubtful = Some(Doubtful {
                     page: self.used,
                     offset: self.buffer.encoded().len(),
+                    head,
                 });
             }
             if self.buffer.push_all(header.seed, &changes).is_none() {

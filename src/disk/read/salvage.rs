@@ -90,8 +90,7 @@ impl<F: FnMut(&[u8], &[u8]) -> io::Result<()>> Salvager<'_, F> {
         };
         self.seed = header.seed;
         let side_log = SideLog::open(home, self.file, &header);
-        let replayed =
-            side_log.and_then(|mut side| self.log.read(self.file, &header, side.as_mut()));
+        let replayed = side_log.and_then(|side| self.log.read(self.file, &header, side.as_ref()));
         if let Err(error) = replayed {
             self.report
                 .skipped

@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
+use super::replay::Replay;
 use crate::disk::Result;
-use crate::disk::buffer::Buffer;
 use crate::disk::files::{Home, NamedFile};
 use crate::disk::format::header::{Epoch, Header};
 use crate::disk::format::key_hash::Seed;
@@ -22,13 +22,11 @@ const STRIDE: u64 = 1 << 20;
 pub(in crate::disk) struct SideLog {
     pub(in crate::disk) file: NamedFile,
     epoch: Epoch,
-    /// The whole frames that were last read.
-    pub(in crate::disk) frames: Vec<SideFrame>,
 }
 
 pub(in crate::disk) struct SideFrame {
-    /// Its place in the file.
-    pub(in crate::disk) bytes: Range<u64>,
+    /// Where it ends in the file.
+    pub(in crate::disk) end: u64,
     /// Its changes' place in the buffer.
     pub(in crate::disk) changes: Range<usize>,
 }
@@ -51,48 +49,39 @@ impl SideLog {
             Ok(Self {
                 file: home.open_side_log(table)?,
                 epoch,
-                frames: Vec::new(),
             })
         };
         header.side_log.map(open).transpose()
     }
 
-    /// Where the next frame would be.
-    pub(in crate::disk) fn end(&self) -> u64 {
-        self.frames.last().map_or(PAGE, |frame| frame.bytes.end)
-    }
-
-    /// Adds the changes to `buffer`, and returns the number of records that they leave.
-    pub(super) fn read(&mut self, seed: Seed, buffer: &mut Buffer) -> Result<u64> {
+    /// Adds the changes and the frames to `replay`.
+    pub(super) fn read(&self, seed: Seed, replay: &mut Replay) -> Result<()> {
         let mut first_page = MAGIC.to_vec();
         put_words(&mut first_page, [self.epoch.bits()]);
         first_page.resize(PAGE_BYTES, 0);
         if self.file.read(0, PAGE_BYTES)? != first_page {
             return Err(self.file.damaged("it is not the log that its table names"));
         }
-        let (file_len, mut len) = (self.file.len()?, None);
-        self.frames.clear();
-        while let Some((head, changes)) = self.frame_at(self.end(), file_len)? {
-            let (start, before) = (self.end(), buffer.encoded().len());
-            if buffer.push_all(seed, &changes).is_none() {
+        let (file_len, mut start) = (self.file.len()?, PAGE);
+        while let Some((head, changes)) = self.frame_at(start, file_len)? {
+            let before = replay.buffer.encoded().len();
+            if replay.buffer.push_all(seed, &changes).is_none() {
                 let detail = format!("the frame at byte {start} is malformed");
                 return Err(self.file.damaged(detail));
             }
-            len = Some(head.len);
-            let size = (FRAME_HEAD_BYTES + changes.len()).next_multiple_of(PAGE_BYTES);
-            self.frames.push(SideFrame {
-                bytes: start..start + size as u64,
-                changes: before..buffer.encoded().len(),
+            start += (FRAME_HEAD_BYTES + changes.len()).next_multiple_of(PAGE_BYTES) as u64;
+            replay.len = Some(head.len);
+            replay.side_frames.push(SideFrame {
+                end: start,
+                changes: before..replay.buffer.encoded().len(),
             });
         }
         // The first frame was synced before the table named the log, so no crash tore it.
-        match len {
-            Some(len) if !self.has_frame_from(self.end() + PAGE, file_len)? => Ok(len),
-            _ => Err(self.file.damaged(format!(
-                "the synced frame at byte {} fails its checksum",
-                self.end()
-            ))),
+        if start == PAGE || self.has_frame_from(start + PAGE, file_len)? {
+            let detail = format!("the synced frame at byte {start} fails its checksum");
+            return Err(self.file.damaged(detail));
         }
+        Ok(())
     }
 
     /// The checksum ties a frame to its epoch and place, so an old frame never passes for new.

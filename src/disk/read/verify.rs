@@ -12,7 +12,7 @@ use crate::disk::format::page::Page;
 use crate::disk::format::{PageNo, Run};
 
 /// The writer must be held off, so that `view` stays current.
-pub(in crate::disk) fn verify(view: &View, len: u64, side_log: Option<&mut SideLog>) -> Result<()> {
+pub(in crate::disk) fn verify(view: &View, len: u64, side_log: Option<&SideLog>) -> Result<()> {
     let snapshot = &*view.snapshot;
     let file = &*snapshot.file;
     if snapshot.end == PageNo::FIRST_DATA {

@@ -13,8 +13,10 @@ use crate::disk::files::NamedFile;
 use crate::disk::format::change::Change;
 use crate::disk::format::header::Header;
 use crate::disk::format::key_hash::Seed;
-use crate::disk::format::log::{FrameHead, Listing, LogPages, MAX_RUNS, frame_pages};
-use crate::disk::format::{Generation, PAGE_BYTES, Run, pages_for};
+use crate::disk::format::log::{
+    FRAME_HEAD_BYTES, FrameHead, Listing, LogPages, MAX_RUNS, frame_pages,
+};
+use crate::disk::format::{Generation, PAGE_BYTES, PageNo, Run, pages_for};
 use crate::disk::read::replay::{Frames, Replay};
 
 /// A log of more runs calls for a checkpoint. Each recovery can add one.
@@ -43,6 +45,8 @@ pub(super) struct Log {
     written: u64,
     /// Pages that have left the log, but that the header still relies on.
     dropped: Vec<Run>,
+    /// The last frame that the header does not vouch for, and its page in the file.
+    unsealed: Option<(PageNo, FrameHead)>,
     /// So many bytes of the write buffer are in frames.
     pub(super) logged: usize,
 }
@@ -65,11 +69,13 @@ impl Log {
             written: replay.used,
             pages,
             dropped: Vec::new(),
+            unsealed: None,
             logged: replay.buffer.encoded().len(),
         };
         // After a failed sync the system may show bytes that it will never store, so syncing
         // again is not enough. Nor can the frame be written over, for it may be durable.
         if let Some(frame) = replay.doubtful {
+            log.unsealed = log.pages.page(frame.page).zip(Some(frame.head));
             log.drop_frames(frame.page..replay.used);
             log.logged = frame.offset;
         }
@@ -93,6 +99,14 @@ impl Log {
 
     pub(super) fn is_full(&self) -> bool {
         self.pages.runs().len() > FULL_RUNS
+    }
+
+    /// Whether the file still has the frames that were appended under the present header.
+    pub(super) fn is_in_file(&self) -> Result<bool> {
+        self.unsealed.map_or(Ok(true), |(page, head)| {
+            let bytes = self.file.read(page.offset(), FRAME_HEAD_BYTES)?;
+            Ok(FrameHead::decode(&bytes, self.seed, page) == Some(head))
+        })
     }
 
     /// Whether there are frames that count only after the next commit.
@@ -196,7 +210,9 @@ impl Log {
             self.zero_ahead(end..listed.min(end + STRIDE))?;
         }
         let head = FrameHead::new(changes, records, generation, self.seed);
+        let page = self.pages.page(self.used);
         self.used = self.write_frame(self.used, &head, changes)?;
+        self.unsealed = page.zip(Some(head));
         self.listed = listed;
         Ok(())
     }
@@ -274,6 +290,7 @@ impl Log {
     /// Notes that a header with that listing is durable.
     pub(super) fn committed(&mut self, space: &mut Space) {
         self.listed = if self.used > 0 { self.pages.len() } else { 0 };
+        self.unsealed = None;
         space.give_back(std::mem::take(&mut self.dropped));
     }
 }

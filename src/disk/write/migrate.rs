@@ -4,9 +4,9 @@ use std::io;
 
 use super::Writer;
 use crate::disk::buffer::Buffer;
-use crate::disk::format::header::Header;
+use crate::disk::format::header::{Header, Lineage};
 use crate::disk::read::SharedView;
-use crate::disk::read::side_log::SideLog;
+use crate::disk::read::side_log::{SideFrame, SideLog};
 use crate::disk::{Error, Result};
 
 impl Writer {
@@ -16,12 +16,17 @@ impl Writer {
         &mut self,
         view: &SharedView,
         side: Option<SideLog>,
+        frames: &[SideFrame],
     ) -> Result<()> {
+        // Files with those names are then another table's, such as one that was moved aside.
+        if self.header.lineage == Lineage::OneFile && side.is_none() {
+            return Ok(());
+        }
         self.home.remove_side_files(&self.file);
         if side.is_some() || self.home.has_side_log() {
             // Even if no log is named, the header that says so must be durable first.
             self.guarded(view, |writer| {
-                side.map_or(Ok(()), |side| writer.move_side_log(view, side))
+                side.map_or(Ok(()), |side| writer.move_side_log(view, &side, frames))
             })?;
             self.home.remove_side_log(&self.file);
         }
@@ -31,12 +36,17 @@ impl Writer {
     /// If there is no room for all of the side log, its last frames move first. Cutting
     /// them off makes room for those before. Only a key's latest change moves, so it is
     /// right to replay the table's own log after what is left.
-    fn move_side_log(&mut self, view: &SharedView, mut side: SideLog) -> Result<()> {
+    fn move_side_log(
+        &mut self,
+        view: &SharedView,
+        side: &SideLog,
+        mut frames: &[SideFrame],
+    ) -> Result<()> {
         let buffer = view.read().buffer.clone();
-        let mut count = side.frames.len();
-        while let Some(last) = side.frames.last() {
-            let staying = side.frames.len().saturating_sub(count);
-            let changes = &buffer.encoded()[side.frames[staying].changes.start..last.changes.end];
+        let mut count = frames.len();
+        while let Some(last) = frames.last() {
+            let staying = frames.len().saturating_sub(count);
+            let changes = &buffer.encoded()[frames[staying].changes.start..last.changes.end];
             let mut latest = Buffer::new();
             buffer.copy_latest(self.header.seed, changes, &mut latest);
             match self.log.write_to_seal(&mut self.space, latest.encoded()) {
@@ -44,27 +54,27 @@ impl Writer {
                     count /= 2;
                     continue;
                 }
-                outcome => outcome.map_err(|error| explained(error, &side))?,
+                outcome => outcome.map_err(|error| explained(error, side, last.end))?,
             }
             let header = Header {
                 side_log: self.header.side_log.filter(|_| staying > 0),
                 ..self.header.clone()
             };
             self.commit_log(view, header)?;
-            side.frames.truncate(staying);
-            if staying > 0 {
+            frames = &frames[..staying];
+            if let Some(last) = frames.last() {
                 // If it cannot be cut, the next frames show whether there is room anyway.
-                let _ = side.file.set_len(side.end());
+                let _ = side.file.set_len(last.end);
             }
         }
         Ok(())
     }
 }
 
-fn explained(error: Error, side: &SideLog) -> Error {
+fn explained(error: Error, side: &SideLog, bytes: u64) -> Error {
     match error {
         Error::Io { path, source } => {
-            let (log, bytes) = (side.file.name(), side.end());
+            let log = side.file.name();
             let cause = format!(
                 "up to {bytes} bytes must be moved into it from {}: {source}",
                 log.display()

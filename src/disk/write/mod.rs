@@ -111,11 +111,13 @@ impl Writer {
         if !view.is_writers_process() {
             return Err(view.inherited());
         }
-        match read_headers(&self.file) {
-            Ok(headers) if headers.latest == self.header => Ok(()),
+        let is_ours = read_headers(&self.file)
+            .and_then(|headers| Ok(headers.latest == self.header && self.log.is_in_file()?));
+        match is_ours {
+            Ok(true) => Ok(()),
             Err(error @ Error::Io { .. }) => Err(error),
-            // Something ignored the lock, as copying another table over this one does.
-            Ok(_) | Err(_) => Err(Error::Gone {
+            // Something ignored the lock, as copying a backup or another table over this one does.
+            Ok(false) | Err(_) => Err(Error::Gone {
                 path: self.file.name(),
             }),
         }
@@ -164,10 +166,7 @@ impl Writer {
     }
 
     pub(super) fn sync(&mut self, view: &SharedView) -> Result<()> {
-        self.check_health()?;
-        if self.past != Past::Settled || !self.is_logged(view) {
-            self.guarded(view, |writer| writer.write_log(view))?;
-        }
+        self.guarded(view, |writer| writer.write_log(view))?;
         self.home.check_findable(&self.file)
     }
 
@@ -207,6 +206,7 @@ impl Writer {
             && view.read().snapshot.catalog.journal.is_empty()
             && self.file.len()? == self.header.end.offset();
         if is_at_rest && self.past == (Past::Unsettled { stale_header: None }) {
+            self.check_ownership(view)?;
             self.file.sync()?;
             self.home.sync(&self.file)?;
         } else {

@@ -70,7 +70,11 @@ impl Writer {
         // worth of that room unused. So it starts later, unless that room is next to nothing.
         let pages = self.table_pages(view) + input.as_ref().map_or(0, Runs::pages);
         let (end, roomy) = (self.space.end().0, pages + pages / 8 + 2);
-        if roomy <= (8 * end).min(end + 4 * u64::from(self.limits.segment_pages)) {
+        let latest = (8 * end).min(end + 4 * u64::from(self.limits.segment_pages));
+        if end < roomy && roomy <= latest {
+            // Whoever gets a free page counts on its having room on the disk.
+            self.file
+                .allocate(PageNo(end).offset()..PageNo(roomy).offset())?;
             self.space.fence_until(PageNo(roomy));
         }
         let table = view.read().snapshot.clone();

@@ -130,10 +130,8 @@ impl Space {
 
     /// Keeps the commit being prepared out of the pages from the end up to `page`.
     pub(super) fn fence_until(&mut self, page: PageNo) {
-        if page > self.end {
-            self.fenced.push(Run::between(self.end, page));
-            self.end = page;
-        }
+        self.fenced.push(Run::between(self.end, page));
+        self.end = page;
     }
 
     pub(super) fn release(&mut self, run: Run) {
