@@ -11,7 +11,9 @@ use super::recorder::Call;
 use super::session::Session;
 use super::workload::{Op, recovery};
 use super::{contents, folder, tiny};
-use crate::disk::Error;
+use crate::disk::format::PageNo;
+use crate::disk::read::root::read_headers;
+use crate::disk::{DiskMap, Error};
 
 /// A device's fault. A lack of room is tried too, since the writer goes on after that.
 const BROKEN: ErrorKind = ErrorKind::Other;
@@ -137,6 +139,35 @@ fn power_loss_after_a_failure_loses_nothing_synced() {
         }
     }
     println!("{images} images");
+}
+
+/// Three faults in a row: a torn header, a failed sync of its repair, and power loss again.
+#[test]
+fn a_failed_repair_of_one_header_does_not_cost_the_other() {
+    let (mut rng, folder, mut repairs) = (Rng::with_seed(5), folder(), 0);
+    let [life, ..] = lives();
+    for moment in life.live().moments(0).take(40) {
+        let start = moment.lose_power(Fate::Garbled, &mut rng);
+        let headers = |table: DiskMap| read_headers(&table.view().read().snapshot.file).ok();
+        let stale = start.read(folder.path()).1.and_then(headers);
+        if stale.is_none_or(|headers| headers.stale != Some(PageNo(0))) {
+            continue;
+        }
+        repairs += 1;
+        let ops = vec![Op::Open, Op::Sync, Op::Close];
+        let life = Life { start, ops, ..life };
+        let calls = calls_of(&life).into_iter().enumerate();
+        for (failing, _) in calls.filter(|(_, call)| *call == Call::Sync) {
+            let mut session = fail(&life, failing, BROKEN);
+            session.finish(&[Op::Sync, Op::Close]);
+            for moment in session.moments(0) {
+                moment
+                    .lose_power(Fate::Garbled, &mut rng)
+                    .read(folder.path());
+            }
+        }
+    }
+    assert!(repairs > 0);
 }
 
 #[test]

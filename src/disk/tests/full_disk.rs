@@ -9,6 +9,7 @@ use super::recorder::Kind;
 use super::session::{Moment, Session};
 use super::workload::{Op, Put};
 use super::{TABLE, key, names_in, tiny, value};
+use crate::disk::Options;
 use crate::disk::format::key_hash::Seed;
 
 /// Twice the tiny limits' frame, as a few MiB are under the default limits, and two catalogs.
@@ -181,4 +182,58 @@ fn a_table_whose_only_room_is_in_single_pages_can_be_filled_and_emptied() {
     table.close().unwrap();
     session.run(&Op::Open).unwrap();
     assert!(session.table().is_empty());
+}
+
+#[test]
+fn writes_go_on_as_soon_as_there_is_room_again() {
+    for len in [100, 3000, 20_000] {
+        let mut session = Session::new(Options::default());
+        let puts = (0..4000).map(|key| Put {
+            key,
+            stamp: 1,
+            len: 3000,
+        });
+        let removals = Op::Batch(vec![], (0..4000).step_by(3).collect());
+        for op in [Op::Open, Op::Build(puts.collect()), removals, Op::Close] {
+            session.run(&op).unwrap();
+        }
+        session.run(&Op::Open).unwrap();
+        session.run(&Op::Room(Some(20))).unwrap();
+        let table = session.table.take().unwrap();
+        let is_refused = |&number: &u32| table.insert(key(number), value(number, len)).is_err();
+        let full = (4000..).find(is_refused).unwrap();
+        session.run(&Op::Room(None)).unwrap();
+        table.insert(key(full), value(full, len)).unwrap();
+        table.verify().unwrap();
+    }
+}
+
+#[test]
+fn the_pages_that_a_reader_lets_go_of_are_room_at_once() {
+    let mut session = Session::new(tiny());
+    let puts = (0..100).map(|key| Put {
+        key,
+        stamp: 1,
+        len: 5000,
+    });
+    for op in [
+        Op::Open,
+        Op::Build(puts.collect()),
+        Op::Room(Some(A_LITTLE)),
+    ] {
+        session.run(&op).unwrap();
+    }
+    let table = session.table();
+    let is_refused = |&number: &u32| {
+        table
+            .remove(key(number))
+            .and_then(|_| table.sync())
+            .is_err()
+    };
+    let refused = table.get_with(key(0), |_| (0..100).find(is_refused));
+    assert!(
+        table
+            .remove(key(refused.unwrap().flatten().unwrap()))
+            .unwrap()
+    );
 }

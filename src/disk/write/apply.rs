@@ -166,7 +166,8 @@ impl Writer {
             }
             writer.log.grow(&mut writer.space, spare)
         };
-        let may_gain = self.backlog.has_removals || !self.is_backlog_recent(buffered());
+        let may_gain =
+            self.backlog.has_removals || self.log.is_full() || !self.is_backlog_recent(buffered());
         match grow(self) {
             Err(error) if self.can_retry(&error) && may_gain => {
                 self.merge_backlog(view)?;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::shrink::Slack;
 use super::{Past, Writer};
 use crate::disk::buffer::Buffer;
-use crate::disk::format::PageNo;
 use crate::disk::format::catalog::Catalog;
 use crate::disk::format::header::Header;
+use crate::disk::format::{PAGE_BYTES, PageNo};
 use crate::disk::read::SharedView;
 use crate::disk::read::snapshot::Snapshot;
 use crate::disk::{Error, Result};
@@ -39,9 +39,7 @@ impl Writer {
             writer.file.sync()?;
             // Copies that read alike may differ on the disk, if the sync of the second failed.
             // The next commit overwrites the first, and counts on the second meanwhile.
-            let copy = stale_header.unwrap_or(PageNo(1));
-            writer.file.write(copy.offset(), &writer.header.encode())?;
-            writer.file.sync()?;
+            writer.write_header_copy(stale_header.unwrap_or(PageNo(1)))?;
             writer.past = Past::Settled;
             writer.write_homes(view)
         })
@@ -118,13 +116,10 @@ impl Writer {
             generation: self.header.generation.next(),
             ..header
         };
-        let bytes = self.header.encode();
         self.file.sync()?;
         // One copy is always whole, and at rest either can stand in for the other.
-        for copy in [PageNo(0), PageNo(1)] {
-            self.file.write(copy.offset(), &bytes)?;
-            self.file.sync()?;
-        }
+        self.write_header_copy(PageNo(0))?;
+        self.write_header_copy(PageNo(1))?;
         if before.is_some() && shown() != Some(self.header.generation) {
             let cause = "this file system does not show writes in a mapping of the file, \
                          so the table cannot be read while it is written";
@@ -133,6 +128,16 @@ impl Writer {
         }
         self.log.committed(&mut self.space);
         Ok(())
+    }
+
+    /// The other copy must be durable.
+    fn write_header_copy(&self, copy: PageNo) -> Result<()> {
+        let written = self.file.write(copy.offset(), &self.header.encode());
+        written.and_then(|()| self.file.sync()).inspect_err(|_| {
+            // The system may show this copy and never store it. The next writer would then
+            // count on it while it writes over the other.
+            let _ = self.file.write(copy.offset(), &[0; PAGE_BYTES]);
+        })
     }
 
     /// Copies the journal's images to their homes, which no reader is using.

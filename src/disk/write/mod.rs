@@ -136,6 +136,7 @@ impl Writer {
         self.check_ownership(view)?;
         self.health = Health::Busy;
         self.collect_loans();
+        self.space.reclaim();
         let outcome = self.settle(view).and_then(|()| work(self));
         if self.health == Health::Busy {
             if outcome.is_err() {

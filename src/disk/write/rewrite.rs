@@ -45,8 +45,11 @@ impl Writer {
             Ok(_) => writer.if_room(|writer| writer.pack(view)).map(drop),
             Err(_) => writer.trim(view),
         });
-        let loaded = outcome?;
-        tidied?;
+        let loaded = match outcome {
+            // A fault that the tidying met matters more than a lack of room.
+            Err(error) if self.can_retry(&error) => tidied.and(Err(error))?,
+            outcome => outcome.and_then(|loaded| tidied.map(|()| loaded))?,
+        };
         self.home.check_findable(&self.file).map(|()| loaded)
     }
 
