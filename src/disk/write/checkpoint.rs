@@ -15,6 +15,10 @@ use crate::disk::read::SharedView;
 /// A step writes at most about this share of the file, which bounds the free space it needs.
 const STEPS_PER_FILE: u64 = 16;
 
+/// A merge keeps up to so many free pages at the end of the table. The next would need them
+/// again, and cutting and growing the file takes about as long as a small commit.
+const TAIL_PAGES: u64 = 16;
+
 impl Writer {
     /// Afterwards the write buffer and the journal are empty, and the header lists no log.
     ///
@@ -78,6 +82,7 @@ impl Writer {
         for entry in &snapshot.catalog.journal {
             self.space.release(Run::single(entry.image));
         }
+        let is_merging = !rest.is_empty() || !snapshot.catalog.journal.is_empty();
         let mut limits = self.limits;
         let budget = if policy == Policy::Roomy {
             limits
@@ -118,7 +123,7 @@ impl Writer {
             *rest = later;
         }
         catalog.journal.sort_unstable();
-        output.finish(catalog)
+        output.finish(catalog, if is_merging { TAIL_PAGES } else { 0 })
     }
 
     /// Commits the same records under a new catalog, which has no journal.

@@ -170,13 +170,22 @@ impl<'a> Output<'a> {
     }
 
     /// Completes `catalog` with the free runs, and writes it.
-    pub(super) fn finish(self, mut catalog: Catalog) -> Result<Prepared> {
+    ///
+    /// The table ends after the last page that it uses, unless that would shorten it by no
+    /// more than `tail_pages`.
+    pub(super) fn finish(self, mut catalog: Catalog, tail_pages: u64) -> Result<Prepared> {
         self.space.release(self.header.catalog);
-        // Taking the catalog's own pages can split one unused run in two.
-        let pages = pages_for(catalog.bytes_with(self.space.unused().len() + 1));
+        // Taking the catalog's own pages can split one unused run in two, and the tail is another.
+        let pages = pages_for(catalog.bytes_with(self.space.unused().len() + 2));
         let run = self.space.allocate_early(pages);
         catalog.free = self.space.unused();
         let last = catalog.free.pop_if(|last| last.end() == self.space.end());
+        let mut end = last.map_or(self.space.end(), |last| last.start);
+        let tail = Run::between(end, self.header.end);
+        if (1..=tail_pages).contains(&tail.pages) {
+            catalog.free.push(tail);
+            end = tail.end();
+        }
         let mut bytes = catalog.encode();
         assert!(
             pages_for(bytes.len()) <= run.pages,
@@ -184,7 +193,7 @@ impl<'a> Output<'a> {
         );
         bytes.resize(run.pages as usize * PAGE_BYTES, 0);
         let header = Header {
-            end: last.map_or(self.space.end(), |last| last.start),
+            end,
             catalog: run,
             catalog_checksum: checksum(&bytes, run.start.0),
             log: None,

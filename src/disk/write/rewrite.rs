@@ -84,7 +84,7 @@ impl Writer {
         let mut output = Output::new(&self.file, &mut self.space, &self.header, self.limits);
         let mut copier = Copier::new(&table, input);
         let catalog = Catalog::of(copier.run(&mut output)?);
-        Ok((output.finish(catalog)?, copier.loaded))
+        Ok((output.finish(catalog, 0)?, copier.loaded))
     }
 }
 

@@ -99,7 +99,7 @@ impl Writer {
         for segment in in_order {
             mover.move_segment(segment)?;
         }
-        mover.output.finish(Catalog::of(segments))
+        mover.output.finish(Catalog::of(segments), 0)
     }
 
     /// Cuts off the end of the file, as far as neither a header nor a reader can reach it.
