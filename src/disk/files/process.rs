@@ -64,7 +64,8 @@ fn count_forks() -> io::Result<()> {
         FORKS_FINISHED.fetch_add(1, Ordering::Relaxed);
     }
     extern "C" fn in_child() {
-        after();
+        // The forks that other threads had begun never finish here.
+        FORKS_FINISHED.store(FORKS_BEGUN.load(Ordering::Relaxed), Ordering::Relaxed);
         DEPTH.fetch_add(1, Ordering::Relaxed);
     }
 
@@ -73,7 +74,7 @@ fn count_forks() -> io::Result<()> {
     static IS_COUNTING: AtomicBool = AtomicBool::new(false);
     // Acquire and Release: whoever sees the flag also sees the registration.
     if !IS_COUNTING.load(Ordering::Acquire) {
-        // SAFETY: the handlers only add to atomics, which is async-signal-safe.
+        // SAFETY: the handlers only use atomics, which is async-signal-safe.
         match unsafe { libc::pthread_atfork(Some(before), Some(after), Some(in_child)) } {
             0 => IS_COUNTING.store(true, Ordering::Release),
             code => return Err(io::Error::from_raw_os_error(code)),

@@ -134,9 +134,11 @@ impl Writer {
     fn write_header_copy(&self, copy: PageNo) -> Result<()> {
         let written = self.file.write(copy.offset(), &self.header.encode());
         written.and_then(|()| self.file.sync()).inspect_err(|_| {
-            // The system may show this copy and never store it. The next writer would then
-            // count on it while it writes over the other.
-            let _ = self.file.write(copy.offset(), &[0; PAGE_BYTES]);
+            // The system may show page 0 and never store it. The next writer would then count
+            // on it while it writes over page 1, which it does however that reads.
+            if copy == PageNo(0) {
+                let _ = self.file.write(copy.offset(), &[0; PAGE_BYTES]);
+            }
         })
     }
 
