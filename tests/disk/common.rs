@@ -32,6 +32,7 @@ impl Scratch {
     }
 
     /// A copy of the one file at `path`, which is what killing its writer would leave.
+    #[cfg(unix)]
     pub fn copy_of(path: &Path) -> Self {
         Self::holding(&fs::read(path).unwrap())
     }
