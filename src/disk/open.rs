@@ -40,6 +40,10 @@ pub(super) fn open(
     }
     let blank = || Header::blank(options.settings, options.seed.unwrap_or_else(Seed::random));
     let was_blank = is_blank(&file)?;
+    if was_blank && may_write && origin == Origin::Found {
+        // The first release may have been killed while it created this table.
+        home.remove_side_files(&file);
+    }
     if was_blank
         && may_write
         && let Err(error) = create(&home, &file, blank())

@@ -105,3 +105,12 @@ fn a_new_table_spares_the_side_log_of_one_that_was_moved_aside() {
     fs::write(&scratch.path, UNCLOSED.table()).unwrap();
     assert_holds(&scratch.open(), &UNCLOSED.contents());
 }
+
+#[test]
+fn what_a_killed_creation_left_beside_an_empty_file_is_removed() {
+    let scratch = Scratch::holding(b"");
+    let leftover = scratch.folder.path().join("table.tc.twochoice-new");
+    fs::write(leftover, "unfinished").unwrap();
+    assert!(scratch.open().is_empty());
+    assert_eq!(scratch.names(), ["table.tc"]);
+}
