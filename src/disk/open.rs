@@ -40,19 +40,18 @@ pub(super) fn open(
     }
     let blank = || Header::blank(options.settings, options.seed.unwrap_or_else(Seed::random));
     let was_blank = is_blank(&file)?;
-    if was_blank && may_write && origin == Origin::Found {
-        // The first release may have been killed while it created this table.
-        home.remove_side_files(&file);
-    }
-    if was_blank
-        && may_write
-        && let Err(error) = create(&home, &file, blank())
-    {
-        let _ = file.set_len(0);
-        if origin == Origin::Made {
-            home.remove_table(file);
+    if was_blank && may_write {
+        if origin == Origin::Found {
+            // The first release may have been killed while it created this table.
+            home.remove_side_files(&file);
         }
-        return Err(error);
+        if let Err(error) = create(&home, &file, blank()) {
+            let _ = file.set_len(0);
+            if origin == Origin::Made {
+                home.remove_table(file);
+            }
+            return Err(error);
+        }
     }
     let (headers, catalog) = if was_blank && !may_write {
         let (latest, stale) = (blank(), None);

@@ -111,6 +111,7 @@ impl Writer {
     /// Everything that `header` refers to must have been written.
     fn write_header(&mut self, view: &SharedView, header: Header) -> Result<()> {
         let shown = || view.read().snapshot.mapped_generation();
+        // This brings the page into the mapping, where a stale copy would then stay.
         let before = shown();
         self.header = Header {
             generation: self.header.generation.next(),

@@ -118,7 +118,9 @@ impl<'a> Copier<'a> {
     }
 
     fn run(&mut self, output: &mut Output<'_>) -> Result<Vec<Segment>> {
-        self.input.as_mut().map(Runs::seal);
+        if let Some(input) = &mut self.input {
+            input.seal();
+        }
         let present: u64 = self
             .table
             .catalog
