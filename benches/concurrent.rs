@@ -1,7 +1,7 @@
 //! The cells of `concurrent_ratios` under criterion, to compare a change with a saved baseline.
 //!
 //! ```text
-//! cargo bench --bench concurrent -- 'hit/u64/50k/.*/twochoice'
+//! cargo bench --manifest-path benches/Cargo.toml --bench concurrent -- 'hit/u64/50k/.*/twochoice'
 //! ```
 //!
 //! The times shown are for a million operations. Give a filter: the whole grid takes most of an hour.

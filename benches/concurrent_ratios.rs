@@ -1,8 +1,8 @@
 //! The throughput of `ConcurrentMap` as a ratio to dashmap's, papaya's and scc's.
 //!
 //! ```text
-//! cargo bench --bench concurrent_ratios
-//! cargo bench --bench concurrent_ratios -- u64 50k --rounds 9 --peers dashmap
+//! cargo bench --manifest-path benches/Cargo.toml --bench concurrent_ratios
+//! cargo bench --manifest-path benches/Cargo.toml --bench concurrent_ratios -- u64 50k --rounds 9 --peers dashmap
 //! ```
 //!
 //! Cells get five rounds. A sample of 10 M inserts lasts seconds, so those cells get one round, or

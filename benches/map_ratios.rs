@@ -1,8 +1,8 @@
 //! The throughput of `HashMap` as a ratio to hashbrown's, with the same hasher.
 //!
 //! ```text
-//! cargo bench --bench map_ratios
-//! cargo bench --bench map_ratios -- u64 /1k/ --rounds 9
+//! cargo bench --manifest-path benches/Cargo.toml --bench map_ratios
+//! cargo bench --manifest-path benches/Cargo.toml --bench map_ratios -- u64 /1k/ --rounds 9
 //! ```
 //!
 //! Cells get five rounds, but those that build, copy or change a map of 10 M entries get one.

@@ -1,9 +1,9 @@
 //! What growth costs a `u64 → u64` map: resident memory, and the work of the worst insert.
 //!
 //! ```text
-//! cargo bench --bench memory
-//! cargo bench --bench memory -- reserved
-//! cargo bench --bench memory -- growing --peers hashbrown
+//! cargo bench --manifest-path benches/Cargo.toml --bench memory
+//! cargo bench --manifest-path benches/Cargo.toml --bench memory -- reserved
+//! cargo bench --manifest-path benches/Cargo.toml --bench memory -- growing --peers hashbrown
 //! ```
 //!
 //! Every measurement runs on one thread of a fresh process. Memory is what the process has

@@ -1,8 +1,8 @@
 //! What each `Config` costs: rates of `u64` hits, misses and inserts from empty, and memory.
 //!
 //! ```text
-//! cargo bench --bench settings
-//! cargo bench --bench settings -- 50k near64 --rounds 9
+//! cargo bench --manifest-path benches/Cargo.toml --bench settings
+//! cargo bench --manifest-path benches/Cargo.toml --bench settings -- 50k near64 --rounds 9
 //! ```
 
 mod support;

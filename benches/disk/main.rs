@@ -1,18 +1,18 @@
 //! `DiskMap` beside LMDB and redb, on one thread and at equal durability.
 //!
-//! `cargo run --release --manifest-path benches/disk/Cargo.toml -- --help`
+//! `cargo run --release --manifest-path benches/Cargo.toml --features disk -- --help`
 
 mod args;
 mod files;
 mod interleaved;
 mod records;
 mod report;
-#[path = "../../support/rounds.rs"]
+#[path = "../support/rounds.rs"]
 #[allow(dead_code, reason = "shared with the other benchmarks")]
 mod rounds;
 mod stores;
 mod subject;
-#[path = "../../support/table.rs"]
+#[path = "../support/table.rs"]
 mod table;
 
 use std::time::Duration;
