@@ -99,6 +99,7 @@ impl Config {
         self
     }
 
+    #[inline]
     pub(crate) fn scheme(self) -> Placement {
         self.delta
             .map_or(Placement::Groups, |delta| Placement::Near {

@@ -37,6 +37,7 @@ mod map;
 mod placement;
 mod raw;
 mod set;
+mod shared;
 mod stats;
 
 pub use ahash::RandomState;

@@ -16,8 +16,8 @@ pub use self::guards::{MappedRef, MappedRefMut, Ref, RefMulti, RefMut, RefMutMul
 pub use self::iter::{Iter, IterMut, OwningIter};
 pub use self::read_only::ReadOnlyView;
 pub use self::try_result::TryResult;
-use super::table::SharedTable;
 use crate::raw::hash::{KeyHash, hash_key};
+use crate::shared::SharedTable;
 use crate::{Config, RandomState, Stats, TryReserveError};
 
 /// A hash map that threads share, with the API of `DashMap` 6.
@@ -244,7 +244,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
 
     /// How the table hashes the keys that it moves.
     #[inline]
-    pub(super) fn rehash(&self) -> impl Fn(&K) -> KeyHash {
+    pub(super) fn rehash(&self) -> impl Fn(&K) -> KeyHash + Copy {
         |key| self.hash(key)
     }
 }

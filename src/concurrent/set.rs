@@ -131,7 +131,7 @@ impl<K: Eq + Hash, S: BuildHasher> ConcurrentSet<K, S> {
     /// let _reader = set.get("a");
     /// assert!(!set.insert("a"));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn insert(&self, key: K) -> bool {
         let (table, hash) = (&self.map.table, self.map.hash(&key));
         // The table's insert would wait for the key's readers, only to
@@ -148,7 +148,7 @@ impl<K: Eq + Hash, S: BuildHasher> ConcurrentSet<K, S> {
     /// assert!(set.contains("a"));
     /// assert!(!set.contains("b"));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn contains<Q>(&self, key: &Q) -> bool
     where
         Q: Hash + Equivalent<K> + ?Sized,
@@ -275,7 +275,7 @@ impl<K, S> ConcurrentSet<K, S> {
         self.map.retain(|key, ()| f(key));
     }
 
-    /// Removes every key, one at a time, and keeps the memory. Keys that other
+    /// Removes every key, and keeps the capacity. Keys that other
     /// threads insert meanwhile may stay.
     ///
     /// # Panics

@@ -39,7 +39,7 @@ impl<K, V, S> From<ConcurrentMap<K, V, S>> for HashMap<K, V, S> {
     /// ```
     fn from(map: ConcurrentMap<K, V, S>) -> Self {
         Self {
-            table: map.table.into_table(),
+            table: map.table.into_table().convert(),
             hasher: map.hasher,
         }
     }

@@ -19,7 +19,7 @@ pub(crate) struct Pair {
 }
 
 impl Pair {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn on(self, side: Side) -> u32 {
         select_unpredictable(side == Side::First, self.first, self.second)
     }
@@ -46,7 +46,7 @@ pub(crate) struct Graph {
 }
 
 /// Maps a uniform 32-bit fraction onto `0..n`.
-#[inline(always)]
+#[inline]
 fn scale(fraction: u32, n: u32) -> u32 {
     ((u64::from(fraction) * u64::from(n)) >> 32) as u32
 }
@@ -63,6 +63,7 @@ impl Graph {
     pub(crate) const MAX_BUCKETS: u32 = 1 << 31;
 
     /// A graph of `buckets` buckets, or one more where `Groups` needs equal halves.
+    #[inline]
     pub(crate) fn new(placement: Placement, buckets: u32) -> Self {
         assert!(buckets <= Self::MAX_BUCKETS, "too many buckets for a graph");
         if buckets <= 1 {
@@ -85,37 +86,38 @@ impl Graph {
         }
     }
 
-    /// The graph of `Near`, with no branch, for two buckets or more.
-    #[inline(always)]
-    pub(crate) fn ring(buckets: u16, delta: u32) -> Self {
-        let firsts = u32::from(buckets);
-        Self {
-            firsts,
-            reach: delta.min(firsts.wrapping_sub(1)),
-            shift: 0,
-        }
+    /// The number of buckets that can be a key's first.
+    #[inline]
+    pub(crate) fn firsts(self) -> u32 {
+        self.firsts
     }
 
-    #[inline(always)]
+    /// [`first`](Self::first), for a graph of which only the [`firsts`](Self::firsts) are known.
+    #[inline]
+    pub(crate) fn first_of(firsts: u32, position: u32) -> u32 {
+        scale(position, firsts)
+    }
+
+    #[inline]
     pub(crate) fn buckets(self) -> u32 {
         self.firsts + self.shift
     }
 
     /// The two ends of an edge. Both are below [`buckets`](Self::buckets).
-    #[inline(always)]
+    #[inline]
     pub(crate) fn pair(self, position: u32, spread: u32) -> Pair {
         let first = self.first(position);
         let second = self.other(first, Side::First, spread);
         Pair { first, second }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn first(self, position: u32) -> u32 {
         scale(position, self.firsts)
     }
 
     /// The other end of the edge that has `bucket` on `side`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn other(self, bucket: u32, side: Side, spread: u32) -> u32 {
         let step = self.step(spread);
         match side {
@@ -124,12 +126,12 @@ impl Graph {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn step(self, spread: u32) -> u32 {
         scale(spread, self.reach) + 1
     }
 
-    #[inline(always)]
+    #[inline]
     fn ahead(self, bucket: u32, step: u32) -> u32 {
         let sum = bucket + step;
         sum.min(sum.wrapping_sub(self.firsts))

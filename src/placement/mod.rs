@@ -43,7 +43,7 @@ pub enum Choice {
 }
 
 /// The paper's choice rule: the lesser loaded bucket wins, and a tie goes to the left.
-#[inline(always)]
+#[inline]
 pub(crate) fn lesser_loaded<Load: Ord>(first: Load, second: Load) -> Side {
     if second < first {
         Side::Second

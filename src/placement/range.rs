@@ -21,23 +21,25 @@ impl HashRange {
     pub(crate) const MAX_DEPTH: u8 = 20;
 
     /// `start` must be below 2^`depth`.
+    #[inline]
     pub(crate) fn starting_at(start: u32, depth: u8) -> Self {
         let mask = (1 << depth) - 1;
         Self { start, mask }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn depth(self) -> u8 {
         self.mask.trailing_ones() as u8
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_all(self) -> bool {
         self.mask == 0
     }
 
     /// The first position in the range.
-    #[inline(always)]
+    #[cfg(any(feature = "disk", test))]
+    #[inline]
     pub(crate) fn start(self) -> u32 {
         self.start
     }
@@ -48,12 +50,13 @@ impl HashRange {
         Some(last.checked_add(1)?.reverse_bits())
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn contains(self, position: u32) -> bool {
         position & self.mask == self.start
     }
 
     /// The 2^`bits` equal parts of this range. The first has the same start.
+    #[inline]
     pub(crate) fn parts(self, bits: u8) -> impl ExactSizeIterator<Item = Self> {
         let depth = self.depth();
         (0..1u32 << bits)
@@ -61,7 +64,7 @@ impl HashRange {
     }
 
     /// Which of the [`parts`](Self::parts) holds `position`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn part_of(self, position: u32, bits: u8) -> usize {
         (position >> self.depth() & ((1 << bits) - 1)) as usize
     }

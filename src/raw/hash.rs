@@ -3,13 +3,14 @@
 use std::any::TypeId;
 use std::cell::Cell;
 use std::hash::{BuildHasher, Hasher};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::placement::Side;
 
 /// The odd number nearest to 2^64 divided by the golden ratio.
 const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
 
-#[inline(always)]
+#[inline]
 const fn fold(value: u64) -> u64 {
     let product = value as u128 * GOLDEN as u128;
     product as u64 ^ (product >> 64) as u64
@@ -19,7 +20,7 @@ const fn fold(value: u64) -> u64 {
 ///
 /// `BuildHasher::hash_one` will not do. It may depend on the key's type, as ahash's does on a
 /// nightly compiler, and then a key and its borrowed form have different hashes.
-#[inline(always)]
+#[inline]
 #[allow(clippy::manual_hash_one, reason = "see above")]
 pub(crate) fn hash_key<S: BuildHasher, Q: std::hash::Hash + ?Sized>(builder: &S, key: &Q) -> u64 {
     let mut hasher = builder.build_hasher();
@@ -33,7 +34,7 @@ pub(crate) struct KeyHash(u64);
 
 impl KeyHash {
     /// The two default hashers are known to be good. Any other's output is folded.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn of<S: BuildHasher, Q: std::hash::Hash + ?Sized>(hasher: &S, key: &Q) -> Self {
         let (kind, hash) = (typeid::of::<S>(), hash_key(hasher, key));
         if kind == TypeId::of::<ahash::RandomState>()
@@ -45,7 +46,7 @@ impl KeyHash {
     }
 
     /// Spreads the bits of a weak hash, such as the identity.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn folded(hash: u64) -> Self {
         Self(fold(hash))
     }
@@ -56,9 +57,21 @@ impl KeyHash {
 ///
 /// The tag also fixes the distance between those groups, so a move needs no
 /// hashing. The graph of the paper therefore has degree at most 127 each way.
+///
+/// It is kept four times over, ready to be compared with a whole header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[repr(transparent)]
-pub(crate) struct Tag(u8);
+pub(crate) struct Tag(u32);
+
+/// The tag for each seven bits of hash. Looking it up takes fewer instructions than making it.
+const TAGS: &[Tag; 128] = &{
+    let mut tags = [Tag::from_byte(1); 128];
+    let mut bits = 1;
+    while bits < 128 {
+        tags[bits] = Tag::from_byte(bits as u8);
+        bits += 1;
+    }
+    tags
+};
 
 /// One spread for each tag: evenly spaced, so that small deltas are used evenly,
 /// and jittered, so that the steps share no divisor and the graph is connected.
@@ -75,35 +88,51 @@ const SPREADS: &[u32; 128] = &{
 
 impl Tag {
     pub(crate) const EMPTY: Self = Self(0);
-    const SECOND: u8 = 0x80;
+    const SECOND: u32 = 0x8080_8080;
 
-    #[inline(always)]
+    #[inline]
+    pub(crate) const fn from_byte(byte: u8) -> Self {
+        Self(byte as u32 * 0x0101_0101)
+    }
+
+    #[inline]
     pub(crate) fn byte(self) -> u8 {
+        self.0 as u8
+    }
+
+    #[inline]
+    pub(crate) fn four_times(self) -> u32 {
         self.0
     }
 
-    #[inline(always)]
+    /// Which bit of its first group's filter stands for this tag.
+    #[inline]
+    pub(crate) fn filter_bit(self) -> u32 {
+        self.0 % 8
+    }
+
+    #[inline]
     pub(crate) fn side(self) -> Side {
-        match self.0 & Self::SECOND {
+        match self.byte() & Self::SECOND as u8 {
             0 => Side::First,
             _ => Side::Second,
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn on(self, side: Side) -> Self {
-        Self(self.0 & !Self::SECOND | (u8::from(side == Side::Second) * Self::SECOND))
+        Self(self.0 & !Self::SECOND | (u32::from(side == Side::Second) * Self::SECOND))
     }
 
     /// The tag of the same entry in its other group.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn moved(self) -> Self {
         Self(self.0 ^ Self::SECOND)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn spread(self) -> u32 {
-        SPREADS[usize::from(self.0 & !Self::SECOND)]
+        SPREADS[self.0 as usize % 128]
     }
 }
 
@@ -114,20 +143,6 @@ pub(crate) struct Hash {
     pub(crate) position: u32,
     /// The tag that the entry has in its first group.
     pub(crate) tag: Tag,
-}
-
-impl Hash {
-    /// The hash as a number that is not negative.
-    pub(crate) fn to_bits(self) -> i64 {
-        i64::from(self.position) << 8 | i64::from(self.tag.0)
-    }
-
-    pub(crate) fn from_bits(bits: i64) -> Self {
-        Self {
-            position: (bits >> 8) as u32,
-            tag: Tag(bits as u8),
-        }
-    }
 }
 
 /// A table's own odd multiplier.
@@ -142,7 +157,9 @@ impl Seed {
     /// For a table that has allocated nothing, and for repeatable runs.
     pub(crate) const FIXED: Self = Self(GOLDEN);
 
+    #[inline]
     pub(crate) fn fresh() -> Self {
+        static THREADS: AtomicUsize = AtomicUsize::new(0);
         thread_local!(static STATE: Cell<u64> = const { Cell::new(0) });
         if cfg!(twochoice_loom) {
             // loom replays an execution, which must then take the same path.
@@ -150,7 +167,10 @@ impl Seed {
         }
         STATE.with(|state| {
             let previous = match state.get() {
-                0 => ahash::RandomState::new().hash_one(0),
+                // Relaxed: it only tells threads apart. The address tells processes apart.
+                0 => fold(
+                    fold(THREADS.fetch_add(1, Relaxed) as u64) ^ (&raw const THREADS).addr() as u64,
+                ),
                 previous => previous,
             };
             state.set(previous.wrapping_add(GOLDEN));
@@ -158,11 +178,11 @@ impl Seed {
         })
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn mix(self, KeyHash(hash): KeyHash) -> Hash {
         Hash {
             position: (hash.wrapping_mul(self.0) >> 32) as u32,
-            tag: Tag((hash as u32 & u32::from(!Tag::SECOND)).max(1) as u8),
+            tag: TAGS[hash as usize % 128],
         }
     }
 }

@@ -5,14 +5,14 @@
 
 use std::hash::{Hash, Hasher};
 
-use super::group::prefetch;
+use crate::raw::vector::prefetch;
 
 /// Whether a `K` may own heap memory.
 pub(crate) const fn is_likely<K>() -> bool {
     std::mem::needs_drop::<K>()
 }
 
-#[inline(always)]
+#[inline]
 pub(crate) fn load<K: Hash>(key: &K) {
     key.hash(&mut Prefetcher);
 }
@@ -22,14 +22,14 @@ struct Prefetcher;
 /// Integers arrive by value, so there is nothing to load.
 macro_rules! ignore {
     ($($method:ident: $integer:ty),*) => {$(
-        #[inline(always)]
+        #[inline]
         fn $method(&mut self, _: $integer) {}
     )*};
 }
 
 impl Hasher for Prefetcher {
     /// Both ends: a short key can straddle two lines, and the processor follows a long one.
-    #[inline(always)]
+    #[inline]
     fn write(&mut self, bytes: &[u8]) {
         let ends = bytes.as_ptr_range();
         prefetch(ends.start);

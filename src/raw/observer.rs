@@ -1,47 +1,23 @@
-//! How a segment tells its user what it does. `()` ignores it all, at no cost.
-
-use super::segment::Place;
+//! How a segment shows its work to the lab. `()` ignores it all, at no cost.
 
 /// Sees the work of a lookup or an insert.
 pub(crate) trait Observer {
-    /// Whether the entry that a lookup wants is already on its way to the cache.
-    #[inline(always)]
-    fn has_prefetched(&self) -> bool {
-        false
-    }
-
-    /// The tags of a group, at `address`, were read.
-    #[inline(always)]
+    /// The header of a group, at `address`, was read.
+    #[inline]
     fn group_read(&self, _address: usize) {}
 
     /// The key at `address` was compared.
-    #[inline(always)]
+    #[inline]
     fn key_compared(&self, _address: usize) {}
 
-    /// Other memory of the table was read or written.
-    #[inline(always)]
-    fn touched(&self, _address: usize, _bytes: usize) {}
+    /// The entry at `address` was written.
+    #[inline]
+    #[cfg(feature = "lab")]
+    fn touched(&self, _address: usize) {}
 
-    /// Whether the entry at `address` must stay where it is.
-    #[inline(always)]
-    fn is_pinned(&self, _address: usize) -> bool {
-        false
-    }
-
-    /// An entry went from one place to another in the same segment.
-    #[inline(always)]
-    fn moved(&mut self, _from: Place, _to: Place) {}
+    /// An entry went from one address to another.
+    #[inline]
+    fn moved(&self, _from: usize, _to: usize) {}
 }
 
 impl Observer for () {}
-
-/// The lookup that ends a batch's stages. Loading its entry's neighbours would only
-/// delay the keys behind it.
-pub(crate) struct Prefetched;
-
-impl Observer for Prefetched {
-    #[inline(always)]
-    fn has_prefetched(&self) -> bool {
-        true
-    }
-}

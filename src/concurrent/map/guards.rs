@@ -4,7 +4,7 @@ use std::fmt::{self, Debug, Display};
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-use crate::concurrent::guard::{Exclusive, Projected, Shared};
+use crate::shared::{Exclusive, Projected, Shared};
 
 /// A read guard on one entry, from [`ConcurrentMap::get`](super::ConcurrentMap::get).
 pub struct Ref<'a, K, V> {

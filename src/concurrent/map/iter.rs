@@ -4,7 +4,7 @@ use std::fmt::{self, Debug};
 use std::marker::PhantomData;
 
 use super::{ConcurrentMap, RefMulti, RefMutMulti};
-use crate::concurrent::walk::Walk;
+use crate::shared::{SharedHeader, Walk};
 use crate::{RandomState, raw};
 
 impl<K, V, S> ConcurrentMap<K, V, S> {
@@ -91,7 +91,7 @@ pub struct Iter<'a, K, V, S = RandomState, M = ConcurrentMap<K, V, S>> {
 impl<'a, K, V, S, M> Iterator for Iter<'a, K, V, S, M> {
     type Item = RefMulti<'a, K, V>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         self.walk.next_shared().map(RefMulti::new)
     }
@@ -126,7 +126,7 @@ pub struct IterMut<'a, K, V, S = RandomState, M = ConcurrentMap<K, V, S>> {
 impl<'a, K, V, S, M> Iterator for IterMut<'a, K, V, S, M> {
     type Item = RefMutMulti<'a, K, V>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         self.walk.next_exclusive().map(RefMutMulti::new)
     }
@@ -142,7 +142,7 @@ impl<K, V, S, M> Debug for IterMut<'_, K, V, S, M> {
 ///
 /// `S` is unused, as in [`Iter`].
 pub struct OwningIter<K, V, S = RandomState> {
-    entries: raw::IntoIter<K, V>,
+    entries: raw::IntoIter<K, V, SharedHeader>,
     hasher: PhantomData<fn() -> S>,
 }
 

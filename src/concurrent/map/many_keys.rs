@@ -95,17 +95,11 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     /// map.retain(|_, n| *n % 2 == 1);
     /// assert_eq!(map.len(), 2);
     /// ```
-    pub fn retain(&self, mut f: impl FnMut(&K, &mut V) -> bool) {
-        let mut walk = self.table.walk();
-        while let Some(mut held) = walk.next_exclusive() {
-            let (key, value) = held.pair_mut();
-            if !f(key, value) {
-                held.remove();
-            }
-        }
+    pub fn retain(&self, f: impl FnMut(&K, &mut V) -> bool) {
+        self.table.walk().retain(f);
     }
 
-    /// Removes every entry, one at a time, and keeps the memory. Entries that
+    /// Removes every entry, and keeps the capacity. Entries that
     /// other threads insert meanwhile may stay.
     ///
     /// # Panics
@@ -121,7 +115,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     /// assert!(map.is_empty());
     /// ```
     pub fn clear(&self) {
-        self.retain(|_, _| false);
+        self.table.clear();
     }
 
     /// Replaces each value with what `f` makes of it. It visits the entries as
@@ -140,10 +134,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
     /// map.alter_all(|_, n| n * 10);
     /// assert_eq!(*map.get("b").unwrap(), 20);
     /// ```
-    pub fn alter_all(&self, mut f: impl FnMut(&K, V) -> V) {
-        let mut walk = self.table.walk();
-        while let Some(held) = walk.next_exclusive() {
-            held.replace_with(&mut f);
-        }
+    pub fn alter_all(&self, f: impl FnMut(&K, V) -> V) {
+        self.table.walk().alter_all(f);
     }
 }

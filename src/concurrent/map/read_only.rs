@@ -4,9 +4,8 @@ use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash};
 
 use super::{ConcurrentMap, HashKey};
-use crate::concurrent::table::SharedTable;
-use crate::raw::Table;
 use crate::raw::hash::KeyHash;
+use crate::shared::{SharedTable, Unshared};
 use crate::{Equivalent, RandomState};
 
 impl<K, V, S> ConcurrentMap<K, V, S> {
@@ -34,7 +33,7 @@ impl<K, V, S> ConcurrentMap<K, V, S> {
 /// references.
 #[derive(Clone)]
 pub struct ReadOnlyView<K, V, S = RandomState> {
-    table: Table<K, V>,
+    table: Unshared<K, V>,
     hasher: S,
     hash_key: HashKey<K, S>,
 }

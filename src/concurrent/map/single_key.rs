@@ -21,7 +21,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// assert_eq!(map.insert("a", 1), None);
     /// assert_eq!(map.insert("a", 2), Some(1));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
         self.table
             .insert(self.hash(&key), key, value, self.rehash())
@@ -42,7 +42,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// assert_eq!(*map.get("a").unwrap(), 1);
     /// assert!(map.get("b").is_none());
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn get<Q>(&self, key: &Q) -> Option<Ref<'_, K, V>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
@@ -67,13 +67,13 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// *map.get_mut("a").unwrap() += 1;
     /// assert_eq!(*map.get("a").unwrap(), 2);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn get_mut<Q>(&self, key: &Q) -> Option<RefMut<'_, K, V>>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
         self.table
-            .write(self.hash(key), |k| key.equivalent(k))
+            .write(self.hash(key), |k| key.equivalent(k), self.rehash())
             .map(RefMut::new)
     }
 
@@ -113,7 +113,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        let attempt = self.table.try_write(self.hash(key), |k| key.equivalent(k));
+        let attempt = self
+            .table
+            .try_write(self.hash(key), |k| key.equivalent(k), self.rehash());
         TryResult::from_attempt(attempt, RefMut::new)
     }
 
@@ -125,7 +127,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// assert!(map.contains_key("a"));
     /// assert!(!map.contains_key("b"));
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn contains_key<Q>(&self, key: &Q) -> bool
     where
         Q: Hash + Equivalent<K> + ?Sized,
@@ -175,7 +177,10 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        if let Some(held) = self.table.write(self.hash(key), |k| key.equivalent(k)) {
+        if let Some(held) = self
+            .table
+            .write(self.hash(key), |k| key.equivalent(k), self.rehash())
+        {
             held.replace_with(f);
         }
     }
@@ -194,12 +199,13 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// assert_eq!(map.remove("a"), Some(("a", 1)));
     /// assert_eq!(map.remove("a"), None);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn remove<Q>(&self, key: &Q) -> Option<(K, V)>
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.table.remove(self.hash(key), |k| key.equivalent(k))
+        self.table
+            .remove(self.hash(key), |k| key.equivalent(k), self.rehash())
     }
 
     /// Removes the entry of `key` and returns it, if `f` returns `true` for it.
@@ -249,7 +255,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        let mut held = self.table.write(self.hash(key), |k| key.equivalent(k))?;
+        let mut held = self
+            .table
+            .write(self.hash(key), |k| key.equivalent(k), self.rehash())?;
         let (key, value) = held.pair_mut();
         f(key, value).then(|| held.remove())
     }
@@ -271,7 +279,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// }
     /// assert_eq!(*counts.get(&'a').unwrap(), 3);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
         Entry::new(self.table.entry(self.hash(&key), key, self.rehash()))
     }

@@ -6,8 +6,8 @@ use std::ops::{BitAnd, BitOr, Shl, Shr, Sub};
 
 use super::{ConcurrentMap, Ref, RefMut};
 use crate::Equivalent;
-use crate::concurrent::guard::Busy;
-use crate::concurrent::table::SharedTable;
+use crate::raw::hash::KeyHash;
+use crate::shared::Busy;
 
 impl<K: Eq + Hash, V, S: BuildHasher + Default> Default for ConcurrentMap<K, V, S> {
     fn default() -> Self {
@@ -23,17 +23,12 @@ impl<K: Eq + Clone, V: Clone, S: Clone> Clone for ConcurrentMap<K, V, S> {
     ///
     /// If this thread holds a write guard on an entry of the map.
     fn clone(&self) -> Self {
-        let copy = Self {
-            table: SharedTable::with_capacity(self.table.config(), self.len()),
-            hasher: self.hasher.clone(),
+        let hasher = self.hasher.clone();
+        Self {
+            table: self.table.copy(|key| (self.hash_key)(&hasher, key)),
+            hasher,
             hash_key: self.hash_key,
-        };
-        let hash = |key: &K| (copy.hash_key)(&copy.hasher, key);
-        for entry in self {
-            let (key, value) = (entry.key().clone(), entry.value().clone());
-            copy.table.insert(hash(&key), key, value, hash);
         }
-        copy
     }
 }
 
@@ -56,15 +51,21 @@ impl<K: Debug, V: Debug, S> Debug for ConcurrentMap<K, V, S> {
 
 impl<K: Eq + Hash, V, S: BuildHasher> Extend<(K, V)> for ConcurrentMap<K, V, S> {
     fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
-        let entries = entries.into_iter();
-        // A map that has entries may have these keys already. The hint is only
-        // a hint, too: if it cannot be met, the inserts grow the map as needed.
-        if self.is_empty() {
-            let _ = self.try_reserve(entries.size_hint().0);
+        let (entries, hasher) = (entries.into_iter(), &self.hasher);
+        let (hint, len) = (entries.size_hint().0, self.len());
+        let hash = |key: &K| KeyHash::of(hasher, key);
+        // Doing without locks costs a visit to each segment, which a few entries do not repay.
+        if hint < 32 + len / 256 {
+            return entries.for_each(|(key, value)| _ = self.insert(key, value));
         }
-        for (key, value) in entries {
-            self.insert(key, value);
-        }
+        self.table.unshared(|table| {
+            // A map that has entries may have these keys already. The hint is only a hint, too: if
+            // it cannot be met, the inserts grow the map as needed.
+            if len == 0 {
+                let _ = table.try_reserve(hint, hash);
+            }
+            entries.for_each(|(key, value)| _ = table.insert(hash(&key), key, value, hash));
+        });
     }
 }
 

@@ -1,6 +1,6 @@
 //! The outcome of a lookup that does not wait.
 
-use crate::concurrent::guard::Busy;
+use crate::shared::Busy;
 
 /// The outcome of [`ConcurrentMap::try_get`](super::ConcurrentMap::try_get) or
 /// [`try_get_mut`](super::ConcurrentMap::try_get_mut).

@@ -4,7 +4,7 @@ use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash};
 
 use super::ConcurrentSet;
-use crate::concurrent::guard::Busy;
+use crate::shared::Busy;
 
 impl<K: Eq + Hash, S: BuildHasher + Default> Default for ConcurrentSet<K, S> {
     fn default() -> Self {

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::key_hash::{KeyHash, Seed};
 use super::{Fields, PageNo, Run, checksum, page, pages_for, put_words};
 use crate::disk::MAX_VALUE_BYTES;
-use crate::raw::group::prefetch;
+use crate::raw::vector::prefetch;
 
 /// A first byte below this is the key's length.
 const LONG_KEY: u8 = 0xFE;

@@ -13,7 +13,7 @@ use crate::disk::format::key_hash::KeyHash;
 use crate::disk::format::page::Page;
 use crate::disk::format::{PageNo, Run};
 use crate::placement::Choice;
-use crate::raw::group::prefetch;
+use crate::raw::vector::prefetch;
 
 /// Two pages at most this far apart are read in one request, with those between.
 const BURST_PAGES: u64 = 32;

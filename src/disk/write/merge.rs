@@ -158,7 +158,7 @@ impl<'a> Merge<'a> {
         } else {
             &[]
         };
-        let mut changed = Table::with_capacity(Config::DEFAULT, replacing.len());
+        let mut changed: Table<_, ()> = Table::with_capacity(Config::DEFAULT, replacing.len());
         for change in replacing {
             let rehash = |change: &&(KeyHash, Change<'_>)| change.0.in_memory();
             if let Err(vacancy) = changed.entry(change.0.in_memory(), |_| false, rehash) {

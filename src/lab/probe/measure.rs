@@ -77,7 +77,7 @@ impl<S: Source> Trial<S> {
     fn insert(&mut self, index: usize) -> bool {
         let key = self.source.key(index);
         let hash = S::hash(key, self.seed);
-        self.table.insert(hash, key, index as u64, &mut ())
+        self.table.insert(hash, key, index as u64, &())
     }
 
     fn insert_all(&mut self, indices: Range<usize>) {
@@ -95,7 +95,7 @@ impl<S: Source> Trial<S> {
         for index in indices {
             let key = self.source.key(index);
             let hash = S::hash(key, self.seed);
-            self.table.insert(hash, key, index as u64, &mut trace);
+            self.table.insert(hash, key, index as u64, &trace);
             tally.samples.push(trace.finish(&self.table.extent(hash)));
         }
     }

@@ -7,7 +7,6 @@ use super::Costs;
 use crate::lab::Spread;
 use crate::raw::observed::Extent;
 use crate::raw::observer::Observer;
-use crate::raw::segment::Place;
 
 const LINE_BYTES: isize = 64;
 const PAGE_BYTES: isize = 4096;
@@ -31,7 +30,7 @@ pub(super) struct Trace {
     /// Addresses and lengths.
     entries: RefCell<Vec<(usize, usize)>>,
     comparisons: Cell<u32>,
-    moves: u32,
+    moves: Cell<u32>,
 }
 
 impl Observer for Trace {
@@ -41,15 +40,17 @@ impl Observer for Trace {
 
     fn key_compared(&self, address: usize) {
         self.comparisons.set(self.comparisons.get() + 1);
-        self.touched(address, self.entry_bytes);
+        self.touched(address);
     }
 
-    fn touched(&self, address: usize, bytes: usize) {
-        self.entries.borrow_mut().push((address, bytes));
+    fn touched(&self, address: usize) {
+        self.entries.borrow_mut().push((address, self.entry_bytes));
     }
 
-    fn moved(&mut self, _: Place, _: Place) {
-        self.moves += 1;
+    fn moved(&self, from: usize, to: usize) {
+        self.moves.set(self.moves.get() + 1);
+        self.touched(from);
+        self.touched(to);
     }
 }
 
@@ -85,7 +86,7 @@ impl Trace {
             comparisons: self.comparisons.take(),
             lines: line_count + in_overflow,
             pages: lines.len() as u32 + in_overflow,
-            moves: std::mem::take(&mut self.moves),
+            moves: self.moves.take(),
         }
     }
 }

@@ -1,599 +1,532 @@
 //! A segment: a small two-choice table for one range of hashes.
 //!
-//! This is plain single-threaded code. The one-owner table calls it directly and
-//! the concurrent table calls it under a lock.
+//! This is single-threaded code. The shared table changes a segment through it only while the
+//! segment is frozen.
 //!
 //! # Invariants
 //!
-//! - A slot holds an entry exactly when its tag is not empty, and lanes beyond
-//!   the width are empty. While `clone` or `rebuild` fills a new segment, its tags
-//!   run ahead of `len`, so `drop` stops after `len` entries.
-//! - The side in a tag is true: `graph.other` of the slot's group and tag is a
-//!   group of the segment. This holds whatever `Hash` and `Eq` answer.
-//! - An entry that is not in its first group has its bit in that group's filter.
-//! - `len` counts the occupied slots and the overflow, which is never `Some` and empty.
-//! - No method but `drop`, `take` and `clone` touches a value.
+//! - A slot holds an entry exactly when its tag is not empty. Lanes beyond the width are empty.
+//! - The side in a tag is true, so `graph.other` of the slot's group and tag is a group of the
+//!   segment. This holds whatever `Hash` and `Eq` answer.
+//! - An entry that is not in its first group has its bit in that group's filter. So does an empty
+//!   slot in overflow.
+//! - A slot that is *pinned* is neither moved nor freed, and its value is not touched.
 #![allow(unsafe_code)]
 
-mod cursor;
-mod habits;
-mod hint;
-mod insert;
+mod checkup;
 mod rebuild;
 
-use std::alloc::Layout;
 use std::marker::PhantomData;
 use std::mem::needs_drop;
-use std::ptr::NonNull;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
 
-pub(crate) use cursor::Cursor;
-use habits::Habits;
-pub(crate) use hint::Hint;
-pub(crate) use insert::Vacancy;
+pub(crate) use checkup::{Trouble, Verdict};
 pub(crate) use rebuild::Parts;
 
-use super::block::{Allocation, Block, NO_GROUPS, Slot, key_of};
-use super::error::TryReserveError;
-use super::group::{Group, LANES, Lanes, prefetch};
-use super::hash::{Hash, Tag};
-use super::key_memory;
-use super::observer::Observer;
-use super::overflow::{Home, Overflow, OverflowKey};
-use super::sizing::{Plan, Shape};
-use crate::placement::{Choice, Graph, HashRange, Pair};
+use crate::placement::{Buckets, Choice, Graph, HashRange, Search, Side, lesser_loaded};
+use crate::raw::block::{Block, Group, Slot, SlotId};
+use crate::raw::error::TryReserveError;
+use crate::raw::hash::{Hash, Tag};
+use crate::raw::header::{Header, Lanes};
+use crate::raw::observer::Observer;
+use crate::raw::overflow::{Home, Listed, Overflow};
+use crate::raw::sizing::{Plan, Shape};
 use crate::{Config, Stats};
 
-/// Where in a segment an entry is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Place {
-    Slot(Slot),
-    Overflow(OverflowKey),
-}
+/// The most groups that one search for moves looks out of. It bounds the time of an insert when
+/// `max_moves` is large and there is no room to find.
+const SEARCH_GROUPS: usize = 256;
 
-/// An entry of a segment. It is current until that entry is moved or removed.
-pub(crate) struct Spot<K, V> {
-    pub(crate) entry: NonNull<(K, V)>,
-    /// A [`Place`] packed into one register: the index of the tag, or the hash
-    /// under the sign bit.
-    place: i64,
-}
-
-impl<K, V> Clone for Spot<K, V> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<K, V> Copy for Spot<K, V> {}
-
-// SAFETY: a spot gives no access by itself; its user vouches for the segment.
-unsafe impl<K, V> Send for Spot<K, V> {}
-// SAFETY: as above.
-unsafe impl<K, V> Sync for Spot<K, V> {}
-
-impl<K, V> Spot<K, V> {
-    #[inline(always)]
-    fn in_slot(entry: NonNull<(K, V)>, slot: Slot) -> Self {
-        let place = i64::from(slot.group) * LANES as i64 + i64::from(slot.lane);
-        Self { entry, place }
-    }
-
-    fn in_overflow(entry: NonNull<u8>, hash: Hash) -> Self {
-        Self {
-            entry: entry.cast(),
-            place: !hash.to_bits(),
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn place(self) -> Place {
-        match usize::try_from(self.place) {
-            Ok(tag) => Place::Slot(Slot::new((tag / LANES) as u32, tag % LANES)),
-            Err(_) => Place::Overflow(OverflowKey::new(Hash::from_bits(!self.place), self.entry)),
-        }
-    }
-
-    /// Names the entry for as long as it stays where it is.
-    #[inline(always)]
-    pub(crate) fn address(self) -> usize {
-        self.entry.addr().get()
-    }
-}
-
-pub(crate) struct Segment<K, V> {
-    groups: NonNull<Group>,
-    overflow: Option<Box<Overflow>>,
+pub(crate) struct Segment<K, V, H: Header> {
+    block: Block<K, V, H>,
+    overflow: Option<Box<Overflow<K, V, H>>>,
     graph: Graph,
     range: HashRange,
-    len: u32,
+    /// The lanes of a first group that a new key takes without a look at its second.
+    favoured: Lanes,
+    /// The number of entries at which it grows.
     limit: u32,
-    /// Keys placed outside their first group since the filters were exact.
-    spills: u16,
-    /// Zero when there is no block.
-    width: u8,
-    habits: Habits,
+    /// The entries that it had when they were last counted.
+    counted: u32,
+    /// The [trouble](Trouble) that it takes before its next checkup.
+    credit: u32,
     entries: PhantomData<(K, V)>,
 }
 
-// SAFETY: a segment owns its entries as a `Vec` would.
-unsafe impl<K: Send, V: Send> Send for Segment<K, V> {}
-// SAFETY: `&Segment` gives only shared access to the entries.
-unsafe impl<K: Sync, V: Sync> Sync for Segment<K, V> {}
+// A segment owns its entries as a `Vec` would.
+impl<K: UnwindSafe, V: UnwindSafe, H: Header> UnwindSafe for Segment<K, V, H> {}
+impl<K: RefUnwindSafe, V: RefUnwindSafe, H: Header> RefUnwindSafe for Segment<K, V, H> {}
 
-impl<K, V> Segment<K, V> {
-    /// A segment with no memory. It finds nothing and is always full.
+/// Tells which slots are pinned.
+pub(crate) type Pinned<'a> = &'a dyn Fn(SlotId) -> bool;
+
+pub(crate) const NONE_PINNED: Pinned<'static> = &|_| false;
+
+/// An empty slot, and the tag that a new key would have in it.
+pub(crate) type Room<'a, K, V, H> = (Slot<'a, K, V, H>, Tag);
+
+/// The slot of `group` that has `tag` and a key that `eq` accepts.
+///
+/// # Safety
+///
+/// No key of the group changes meanwhile.
+#[inline(always)]
+pub(super) unsafe fn find_in<'a, K, V, H: Header>(
+    group: Group<'a, K, V, H>,
+    tag: Tag,
+    mut eq: impl FnMut(&K) -> bool,
+    observer: &impl Observer,
+) -> Option<Slot<'a, K, V, H>> {
+    observer.group_read(group.address());
+    group.find(
+        tag,
+        #[inline(always)]
+        |slot| {
+            observer.key_compared(slot.entry().addr().get());
+            // SAFETY: the slot is occupied, and the caller promises the rest.
+            eq(unsafe { slot.key() }).then_some(slot)
+        },
+    )
+}
+
+impl<K, V, H: Header> Segment<K, V, H> {
+    /// A segment with no memory. It finds nothing and has no room.
     pub(crate) const fn unallocated(range: HashRange) -> Self {
         Self {
-            groups: NO_GROUPS,
+            block: Block::NONE,
             overflow: None,
             graph: Graph::SINGLE,
             range,
-            len: 0,
+            favoured: Lanes::NONE,
             limit: 0,
-            spills: 0,
-            width: 0,
-            habits: Habits::NONE,
+            counted: 0,
+            credit: 0,
             entries: PhantomData,
         }
     }
 
+    #[inline]
     pub(crate) fn new(
         range: HashRange,
         plan: Plan,
         config: Config,
+    ) -> Result<Self, TryReserveError> {
+        Self::with_block(range, plan, config, Block::new)
+    }
+
+    #[inline(always)]
+    fn with_block(
+        range: HashRange,
+        plan: Plan,
+        config: Config,
+        block: impl FnOnce(Shape) -> Result<Block<K, V, H>, TryReserveError>,
     ) -> Result<Self, TryReserveError> {
         let graph = Graph::new(config.scheme(), plan.shape.groups);
         let shape = Shape {
             groups: graph.buckets(),
             ..plan.shape
         };
-        let bytes = (shape.slots() as u128) * Block::<K, V>::SLOT_BYTES as u128;
-        Self::with_graph(
-            range,
+        let limit = plan.limit.of(shape, config);
+        Ok(Self {
+            block: block(shape)?,
+            overflow: None,
             graph,
-            shape.width,
-            Habits::new(config.choice, bytes << range.depth()),
-            plan.limit.of(shape, config),
-        )
+            range,
+            favoured: match config.choice {
+                Choice::FirstWithRoom => Lanes::below(shape.width.into()),
+                _ => Lanes::NONE,
+            },
+            limit,
+            counted: 0,
+            credit: checkup::credit(shape.groups, limit, 0),
+            entries: PhantomData,
+        })
     }
 
-    fn with_graph(
-        range: HashRange,
-        graph: Graph,
-        width: u8,
-        habits: Habits,
-        limit: u32,
-    ) -> Result<Self, TryReserveError> {
-        let mut segment = Self::unallocated(range);
-        if width != 0 {
-            let groups = graph.buckets();
-            segment.groups = Block::<K, V>::allocate(Shape { groups, width })?.groups;
-            (segment.graph, segment.width) = (graph, width);
-            (segment.habits, segment.limit) = (habits, limit);
+    /// Grows a segment of one group, if that stays every key's first. No key is hashed. Returns
+    /// whether it did.
+    #[inline]
+    pub(crate) fn widen(&mut self, plan: Plan, config: Config) -> Result<bool, TryReserveError> {
+        let firsts = Graph::new(config.scheme(), plan.shape.groups).firsts();
+        if (self.shape().groups, firsts, plan.split) != (1, 1, 0) || self.overflow.is_some() {
+            return Ok(false);
         }
-        Ok(segment)
+        let wider = Self::with_block(self.range, plan, config, |shape| self.block.widened(shape))?;
+        drop(self.block.take_memory());
+        // It has no memory now, and so nothing to drop.
+        std::mem::forget(std::mem::replace(self, wider));
+        Ok(true)
     }
 
-    #[inline(always)]
-    pub(crate) fn len(&self) -> usize {
-        self.len as usize
+    /// An empty segment like this one.
+    pub(crate) fn twin<G: Header>(&self) -> Segment<K, V, G> {
+        Segment {
+            block: Block::new(self.shape()).unwrap_or_else(|error| error.raise()),
+            overflow: None,
+            graph: self.graph,
+            range: self.range,
+            favoured: self.favoured,
+            limit: self.limit,
+            counted: self.counted,
+            credit: self.credit,
+            entries: PhantomData,
+        }
     }
 
-    /// The number of entries at which the segment grows.
-    #[inline(always)]
-    pub(crate) fn limit(&self) -> usize {
-        self.limit as usize
+    #[inline]
+    pub(crate) fn block(&self) -> &Block<K, V, H> {
+        &self.block
     }
 
-    pub(crate) fn overflow_len(&self) -> usize {
-        self.overflow.as_ref().map_or(0, |overflow| overflow.len())
+    #[inline]
+    pub(crate) fn overflow(&self) -> Option<&Overflow<K, V, H>> {
+        self.overflow.as_deref()
     }
 
-    /// Whether the segment should grow before it takes another entry.
-    ///
-    /// More room does not help keys with equal hashes, so overflow counts only
-    /// while the groups are well used too. That keeps memory linear.
-    #[inline(always)]
-    pub(crate) fn is_full(&self) -> bool {
-        self.len >= self.limit && self.len() - self.overflow_len() >= self.limit() / 2
+    #[inline]
+    pub(crate) fn graph(&self) -> Graph {
+        self.graph
     }
 
-    /// Whether the segment must grow even though the table has promised not to.
-    ///
-    /// Chance cannot bring this about. Removing entries in iteration order can: it
-    /// empties some segments and sends their share to the others.
-    pub(crate) fn is_swamped(&self) -> bool {
-        let overflow = self.overflow_len();
-        self.width == 0
-            || (self.len() - overflow >= self.limit() && overflow > 64 + self.limit() / 8)
-    }
-
-    #[inline(always)]
+    #[inline]
     pub(crate) fn range(&self) -> HashRange {
         self.range
     }
 
-    #[inline(always)]
+    #[inline]
+    pub(crate) fn favoured(&self) -> Lanes {
+        self.favoured
+    }
+
+    #[inline]
+    pub(crate) fn limit(&self) -> usize {
+        self.limit as usize
+    }
+
+    #[inline]
     pub(crate) fn shape(&self) -> Shape {
-        Shape {
-            groups: self.graph.buckets(),
-            width: self.width,
-        }
+        self.block.shape()
     }
 
-    #[inline(always)]
-    fn block(&self) -> Block<K, V> {
-        Block::new(self.groups, self.shape())
+    /// The occupied slots in overflow, with their hashes.
+    pub(crate) fn in_overflow(&self) -> impl Iterator<Item = (Hash, Slot<'_, K, V, H>)> {
+        let listed = self.overflow().into_iter().flat_map(Overflow::slots);
+        listed.filter(|(_, slot)| !slot.is_empty())
     }
 
-    /// The tags of every group.
-    pub(crate) fn groups(&self) -> &[Group] {
-        // SAFETY: the block has this many groups, and tags change only through `&mut self`.
-        unsafe { std::slice::from_raw_parts(self.groups.as_ptr(), self.graph.buckets() as usize) }
+    /// Every occupied slot.
+    pub(crate) fn slots(&self) -> impl Iterator<Item = Slot<'_, K, V, H>> {
+        let groups = self.block.groups();
+        let in_groups = groups.flat_map(|group| group.occupied(Lanes::NONE));
+        in_groups.chain(self.in_overflow().map(|(_, slot)| slot))
     }
 
-    fn groups_mut(&mut self) -> &mut [Group] {
-        assert!(self.width != 0, "the segment has no block");
-        // SAFETY: the block has this many groups, and is ours.
-        unsafe {
-            std::slice::from_raw_parts_mut(self.groups.as_ptr(), self.graph.buckets() as usize)
-        }
+    fn len_in_groups(&self) -> usize {
+        let loads = self.block.groups().map(|group| group.tags().load());
+        loads.sum::<u32>() as usize
     }
 
-    #[inline(always)]
-    fn pair(&self, hash: Hash) -> Pair {
-        self.graph.pair(hash.position, hash.tag.spread())
+    /// Counts the entries, which reads every header.
+    pub(crate) fn count(&self) -> usize {
+        self.len_in_groups() + self.in_overflow().count()
     }
 
-    /// `group` must come from `self.graph`.
-    #[inline(always)]
-    fn group(&self, group: u32) -> &Group {
-        // SAFETY: the graph gives only groups of the block, and tags change only
-        // through `&mut self`.
-        unsafe { self.block().group(group) }
-    }
-
-    /// The slots of `group` that have `tag`, which is not empty.
-    #[inline(always)]
-    fn candidates(&self, group: u32, tag: Tag) -> impl Iterator<Item = Spot<K, V>> {
-        self.group(group).matches(tag).map(move |lane| {
-            let slot = Slot::new(group, lane);
-            // SAFETY: a tag that is not empty belongs to a slot of the block.
-            Spot::in_slot(unsafe { self.block().entry(slot) }, slot)
-        })
-    }
-
-    #[inline(always)]
-    fn find_in_group(
-        &self,
-        group: u32,
-        tag: Tag,
-        eq: &mut impl FnMut(&K) -> bool,
-        observer: &impl Observer,
-    ) -> Option<Spot<K, V>> {
-        observer.group_read(std::ptr::from_ref(self.group(group)).addr());
-        for spot in self.candidates(group, tag) {
-            observer.key_compared(spot.address());
-            // SAFETY: the slot is occupied, and keys change only through `&mut self`.
-            if eq(unsafe { key_of(spot.entry) }) {
-                return Some(spot);
-            }
-        }
-        None
-    }
-
-    /// The second group is not even worked out unless the first one's filter
-    /// points to it. Out of cache a lookup costs by its instructions, because they decide how many
-    /// lookups the processor can overlap.
-    #[inline(always)]
-    pub(crate) fn find(
-        &self,
-        hash: Hash,
-        mut eq: impl FnMut(&K) -> bool,
-        observer: &impl Observer,
-    ) -> Option<Spot<K, V>> {
-        let first = self.graph.first(hash.position);
-        if !observer.has_prefetched() && self.group(first).matches(hash.tag) != Lanes::NONE {
-            self.prefetch_entries(first);
-        }
-        if let Some(spot) = self.find_in_group(first, hash.tag, &mut eq, observer) {
-            return Some(spot);
-        }
-        if !self.group(first).may_have_spilled(hash.tag) {
-            return None;
-        }
-        if let Some(spot) =
-            self.find_in_group(self.pair(hash).second, hash.tag.moved(), &mut eq, observer)
-        {
-            return Some(spot);
-        }
-        let entry = Self::find_in_overflow(self.overflow.as_ref()?, hash, eq, observer)?;
-        Some(Spot::in_overflow(entry, hash))
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn find_in_overflow(
-        overflow: &Overflow,
-        hash: Hash,
-        mut eq: impl FnMut(&K) -> bool,
-        observer: &impl Observer,
-    ) -> Option<NonNull<u8>> {
-        overflow.with_hash(hash).find(|entry| {
-            observer.key_compared(entry.addr().get());
-            // SAFETY: the overflow of a segment lists only its own live entries.
-            eq(unsafe { key_of::<K, V>(entry.cast()) })
-        })
-    }
-
-    /// Starts to load the tags that a lookup of `hash` will read.
-    #[inline(always)]
-    pub(crate) fn prefetch_groups(&self, hash: Hash) {
-        prefetch(self.group(self.graph.first(hash.position)));
-        if self.habits.choice() == Choice::LesserLoaded {
-            prefetch(self.group(self.pair(hash).second));
-        }
-    }
-
-    /// Starts to load the entries of a group, unless the table is small.
+    /// Looks in the key's second group, and then in the overflow.
     ///
-    /// A hit or an insert then waits for memory once and not twice. A lookup does this
-    /// after a branch on the group's tags, so a miss that is predicted loads nothing.
-    /// Groups fill from lane 0, so the last lanes are left out.
-    #[inline(always)]
-    fn prefetch_entries(&self, group: u32) {
-        if !self.habits.prefetches() {
-            return;
-        }
-        const LINE: usize = 64;
-        let stride = Block::<K, V>::STRIDE;
-        let slots_before = group as usize * usize::from(self.width);
-        let top = self
-            .groups
-            .as_ptr()
-            .wrapping_byte_sub(slots_before.wrapping_mul(stride));
-        for line in 0..stride.saturating_mul(12).div_ceil(LINE).min(6) {
-            prefetch(top.wrapping_byte_sub(24 + line * LINE));
-        }
+    /// # Safety
+    ///
+    /// No key of the segment changes meanwhile.
+    #[inline]
+    pub(super) unsafe fn find_elsewhere(
+        &self,
+        hash: Hash,
+        mut eq: impl FnMut(&K) -> bool,
+        observer: &impl Observer,
+    ) -> Option<Slot<'_, K, V, H>> {
+        let second = self.graph.pair(hash.position, hash.tag.spread()).second;
+        // SAFETY: by the caller's promise.
+        let found = unsafe {
+            find_in(
+                self.block.group(second),
+                hash.tag.moved(),
+                &mut eq,
+                observer,
+            )
+        };
+        found.or_else(|| {
+            let candidates = self.overflow()?.candidates(hash);
+            candidates.filter(|slot| !slot.is_empty()).find(|slot| {
+                observer.key_compared(slot.entry().addr().get());
+                // SAFETY: the slot is occupied, and the caller promises the rest.
+                eq(unsafe { slot.key() })
+            })
+        })
     }
 
     /// The first entry that a lookup of `hash` will compare.
-    #[inline(always)]
-    fn likely_entry(&self, hash: Hash) -> Option<Spot<K, V>> {
-        let first = self.graph.first(hash.position);
-        let second = || {
-            let spilled = self.group(first).may_have_spilled(hash.tag);
-            spilled.then(|| {
-                self.candidates(self.pair(hash).second, hash.tag.moved())
-                    .next()
-            })?
-        };
-        self.candidates(first, hash.tag).next().or_else(second)
-    }
-
-    /// Starts to load the first entry that a lookup of `hash` will compare.
-    #[inline(always)]
-    pub(crate) fn prefetch_entry(&self, hash: Hash) {
-        if let Some(spot) = self.likely_entry(hash) {
-            prefetch(spot.entry.as_ptr());
-            if size_of::<(K, V)>() > align_of::<Group>() {
-                // The key and the value may lie on two lines.
-                prefetch(spot.entry.as_ptr().wrapping_add(1).wrapping_byte_sub(1));
-            }
-        }
-    }
-
-    /// Starts to load the heap memory of that entry's key, unless the table is small.
-    /// It calls the key's `Hash`.
-    #[inline(always)]
-    pub(crate) fn prefetch_key(&self, hash: Hash)
-    where
-        K: std::hash::Hash,
-    {
-        if self.habits.prefetches()
-            && let Some(spot) = self.likely_entry(hash)
-        {
-            // SAFETY: the slot is occupied, and keys change only through `&mut self`.
-            key_memory::load(unsafe { key_of(spot.entry) });
-        }
-    }
-
-    /// The entry at `place`, if there is one.
-    pub(crate) fn at(&self, place: Place) -> Option<Spot<K, V>> {
-        match place {
-            Place::Slot(slot) => {
-                let tag = *self
-                    .groups()
-                    .get(slot.group as usize)?
-                    .tags
-                    .get(slot.lane as usize)?;
-                // SAFETY: a tag that is not empty belongs to a slot of the block.
-                (tag != Tag::EMPTY)
-                    .then(|| Spot::in_slot(unsafe { self.block().entry(slot) }, slot))
-            }
-            Place::Overflow(key) => Some(Spot::in_overflow(
-                self.overflow.as_ref()?.get(key)?,
-                key.hash,
-            )),
-        }
-    }
-
-    /// The entry at `address`, if it is in this segment. Scans the overflow.
-    pub(crate) fn at_address(&self, address: usize) -> Option<Spot<K, V>> {
-        let below = self.groups.addr().get().wrapping_sub(address);
-        let index = (below / Block::<K, V>::STRIDE).wrapping_sub(1);
-        self.at(if index < self.shape().slots() {
-            let width = usize::from(self.width);
-            Place::Slot(Slot::new((index / width) as u32, index % width))
-        } else {
-            Place::Overflow(self.overflow_keys().find(|key| key.address == address)?)
+    #[inline]
+    pub(crate) fn likely_slot(&self, hash: Hash) -> Option<Slot<'_, K, V, H>> {
+        let first = self.block.group(self.graph.first(hash.position));
+        first.find(hash.tag, Some).or_else(|| {
+            let second = self.graph.pair(hash.position, hash.tag.spread()).second;
+            let spilled = first.header().may_have_spilled(hash.tag);
+            spilled.then(|| self.block.group(second).find(hash.tag.moved(), Some))?
         })
-        // The division also rounds an address just below the block to its last slot.
-        .filter(|spot| spot.address() == address)
     }
 
-    pub(crate) fn overflow_keys(&self) -> impl Iterator<Item = OverflowKey> {
-        self.overflow.iter().flat_map(|overflow| overflow.keys())
+    /// Room in the group that the choice rule picks, if either has any.
+    #[inline]
+    pub(crate) fn choose(&self, hash: Hash, observer: &impl Observer) -> Option<Room<'_, K, V, H>> {
+        let pair = self.graph.pair(hash.position, hash.tag.spread());
+        let read = |index| {
+            let group = self.block.group(index);
+            observer.group_read(group.address());
+            group.tags()
+        };
+        let first = read(pair.first);
+        let side = match first.vacancy(self.favoured) {
+            Some(_) => Side::First,
+            None => lesser_loaded(first.load(), read(pair.second).load()),
+        };
+        Some((self.block.vacancy(pair.on(side))?, hash.tag.on(side)))
     }
 
-    /// Forgets an entry. The caller must already have moved its contents out.
-    ///
-    /// # Safety
-    ///
-    /// `spot` is a current spot of this segment.
-    #[inline(always)]
-    pub(crate) unsafe fn erase(&mut self, spot: Spot<K, V>) {
-        self.len -= 1;
-        #[cfg(twochoice_count)]
-        if let Place::Slot(slot) = spot.place() {
-            crate::raw::count::Event::PlainWrite.at(self.group(slot.group));
+    /// Room in one of the key's groups, by moves if need be. The filter is set to match.
+    #[inline]
+    pub(crate) fn room_in_groups(
+        &mut self,
+        hash: Hash,
+        config: Config,
+        pinned: Pinned<'_>,
+        observer: &impl Observer,
+    ) -> Option<Room<'_, K, V, H>> {
+        let room = self.choose(hash, observer);
+        let room = room.or_else(|| self.move_for_room(hash, config, pinned, observer))?;
+        if room.1 != hash.tag {
+            self.note_spill(hash);
         }
-        match usize::try_from(spot.place) {
-            // SAFETY: the index is that of a tag in the block, by the caller's promise.
-            Ok(tag) => unsafe { self.groups.cast::<Tag>().add(tag).write(Tag::EMPTY) },
-            Err(_) => self.erase_from_overflow(spot),
+        Some(room)
+    }
+
+    /// The caller has borrowed the segment exclusively.
+    #[inline(never)]
+    fn move_for_room(
+        &self,
+        hash: Hash,
+        config: Config,
+        pinned: Pinned<'_>,
+        observer: &impl Observer,
+    ) -> Option<Room<'_, K, V, H>> {
+        let pair = self.graph.pair(hash.position, hash.tag.spread());
+        let mut search = Search::new(config.max_moves.into(), SEARCH_GROUPS);
+        for step in search.run(&Movable(self, pinned, observer), 0, pair, 1)? {
+            let to = self.block.vacancy(step.to).expect("a move has room");
+            // SAFETY: the search saw this slot occupied and not pinned, and no group is left twice
+            // on one path. Only a pin can refer to an entry of an exclusively borrowed segment.
+            let from = unsafe {
+                let from = self.block.group(step.from).slot(step.key);
+                from.move_to(to);
+                from
+            };
+            observer.moved(from.entry().addr().get(), to.entry().addr().get());
         }
+        self.choose(hash, observer)
+    }
+
+    #[inline]
+    fn note_spill(&self, hash: Hash) {
+        let first = self.block.group(self.graph.first(hash.position));
+        first.header().note_spill(hash.tag);
+    }
+
+    /// An empty slot in overflow, which is listed for `hash`.
+    #[cold]
+    pub(crate) fn room_in_overflow(&mut self, hash: Hash) -> Slot<'_, K, V, H> {
+        let reusable = self.overflow().and_then(|overflow| overflow.vacancy(hash));
+        if let Some(slot) = reusable {
+            // SAFETY: the overflow keeps it alive while `self` is borrowed.
+            return unsafe { slot.detach() };
+        }
+        self.extend_overflow(hash)
     }
 
     #[cold]
-    #[inline(never)]
-    fn erase_from_overflow(&mut self, spot: Spot<K, V>) {
-        if let (Place::Overflow(key), Some(overflow)) = (spot.place(), &mut self.overflow) {
-            overflow.remove(key);
-            if overflow.len() == 0 {
-                self.overflow = None;
+    fn extend_overflow(&mut self, hash: Hash) -> Slot<'_, K, V, H> {
+        let mut block = Block::new(Shape::ONE_SLOT).unwrap_or_else(|error| error.raise());
+        // SAFETY: the block's memory goes into the same listing.
+        let slot = unsafe { block.vacancy(0).expect("it is new").detach() };
+        let home = Home::Own(Arc::new(block.take_memory().expect("it is allocated")));
+        self.list(hash, Listed { slot, home });
+        slot
+    }
+
+    fn list(&mut self, hash: Hash, listed: Listed<K, V, H>) {
+        assert!(self.block.is_allocated());
+        self.note_spill(hash);
+        let empty = || Box::new(Overflow(Default::default()));
+        let overflow = self.overflow.get_or_insert_with(empty);
+        overflow.0.insert((hash, listed.slot.id()), listed);
+    }
+
+    /// Brings entries from overflow into their groups wherever there is room, and frees the
+    /// empty slots there.
+    pub(crate) fn tidy(&mut self, config: Config, pinned: Pinned<'_>) {
+        let (mut passed, mut no_room) = (None, None);
+        while let Some((key, slot)) = self.overflow().and_then(|all| all.after(passed)) {
+            passed = Some(key);
+            let (hash, id) = key;
+            // SAFETY: the slot stays listed until its last use below.
+            let slot = unsafe { slot.detach() };
+            if pinned(id) || (no_room == Some(hash) && !slot.is_empty()) {
+                continue;
             }
+            if !slot.is_empty() {
+                let Some((to, tag)) = self.room_in_groups(hash, config, pinned, &()) else {
+                    no_room = Some(hash);
+                    continue;
+                };
+                // SAFETY: nothing refers to the entry, and its old slot is unlisted at once.
+                unsafe { to.copy_from(slot, tag, hash.position) };
+            }
+            self.overflow.take_if(|overflow| {
+                overflow.0.remove(&key);
+                overflow.0.is_empty()
+            });
         }
     }
 
+    /// Empties the segment, leaks its entries and keeps its block.
+    #[inline]
+    pub(crate) fn forget_entries(&mut self) {
+        self.block.vacate_all();
+        self.overflow = None;
+        self.renew_credit(0);
+    }
+
+    /// A segment of the same layout, in which `copy` has filled each slot that is occupied here.
+    ///
     /// # Safety
     ///
-    /// `spot` is a current spot of this segment, with a key and a value that
-    /// nothing else refers to.
-    #[inline(always)]
-    pub(crate) unsafe fn take(&mut self, spot: Spot<K, V>) -> (K, V) {
-        // SAFETY: by the caller's promise; once erased, it is not read again.
-        unsafe {
-            let entry = spot.entry.read();
-            self.erase(spot);
-            entry
+    /// `copy` writes an entry to its second argument, unless it panics.
+    #[inline]
+    unsafe fn copy_with<G: Header>(
+        &self,
+        copy: impl Fn(*const (K, V), *mut (K, V)),
+    ) -> Segment<K, V, G> {
+        if !self.block.is_allocated() {
+            return Segment::unallocated(self.range);
         }
-    }
-
-    /// Forgets every entry without dropping it, and keeps the block.
-    pub(crate) fn forget_entries(&mut self) {
-        if self.width != 0 {
-            // SAFETY: the block has this many groups, and zero is `EMPTY`.
-            unsafe { self.groups.write_bytes(0, self.graph.buckets() as usize) };
-        }
-        self.len = 0;
-        self.overflow = None;
-    }
-
-    /// Gives up the block, with any entries in it, and all the overflow.
-    fn dismantle(&mut self) -> (Option<Allocation>, Option<Box<Overflow>>) {
-        let block = self.block();
-        let overflow = self.overflow.take();
-        (self.groups, self.graph) = (NO_GROUPS, Graph::SINGLE);
-        (self.len, self.limit, self.width) = (0, 0, 0);
-        // SAFETY: a width means that the block was allocated, and `self` has let go of it.
-        let memory = (block.shape.width != 0).then(|| unsafe { block.into_allocation() });
-        (memory, overflow)
-    }
-
-    pub(crate) fn add_to(&self, stats: &mut Stats) {
-        stats.len += self.len();
-        stats.segments += 1;
-        stats.overflow += self.overflow_len();
-        stats.bytes += self
-            .overflow
-            .as_ref()
-            .map_or(0, |overflow| overflow.bytes());
-        if self.width != 0 {
-            stats.slots += self.shape().slots();
-            stats.groups += self.groups().len();
-            stats.bytes +=
-                Block::<K, V>::layout(self.shape()).map_or(0, |(layout, _)| layout.size());
-            for group in self.groups() {
-                stats.group_loads[group.load() as usize] += 1;
-            }
-        }
-    }
-}
-
-impl<K: Clone, V: Clone> Clone for Segment<K, V> {
-    fn clone(&self) -> Self {
-        let mut copy =
-            Self::with_graph(self.range, self.graph, self.width, self.habits, self.limit)
-                .unwrap_or_else(|error| error.raise());
-        if self.len == 0 {
-            return copy;
-        }
-        let (from, to) = (self.block(), copy.block());
-        // SAFETY: the blocks have one shape. The tags then run ahead of the entries,
-        // but `drop` stops after `len` of them, in this same order.
-        unsafe {
-            from.copy_index_to(to);
-            let mut cursor = Cursor::new(self);
-            while let Some(spot) = cursor.next_in_slots() {
-                let below = from.groups.addr().get() - spot.address();
-                to.groups
-                    .byte_sub(below)
-                    .cast()
-                    .write(spot.entry.as_ref().clone());
-                copy.len += u32::from(needs_drop::<(K, V)>());
-            }
-        }
-        copy.len = (self.len() - self.overflow_len()) as u32;
-        for key in self.overflow_keys() {
-            let spot = self.at(Place::Overflow(key)).expect("a listed entry");
-            // SAFETY: the spot is current, and the new one is written at once.
-            unsafe {
-                let entry = spot.entry.as_ref().clone();
-                copy.occupy(key.hash, Vacancy::OVERFLOW).entry.write(entry);
-            }
-        }
-        copy
-    }
-}
-
-impl<K, V> Drop for Segment<K, V> {
-    fn drop(&mut self) {
-        /// Drops the rest and frees the memory, even if one entry's `drop` panics.
-        struct Rest<'a, K, V>(&'a mut Segment<K, V>, Cursor<K, V>);
-
-        impl<K, V> Rest<'_, K, V> {
-            fn drop_entries(&mut self) {
-                while needs_drop::<(K, V)>() && self.0.len != 0 {
-                    // SAFETY: the cursor is this segment's, which does not change,
-                    // and it passes each entry once.
-                    unsafe {
-                        let Some(spot) = self.1.next(self.0) else {
-                            return;
-                        };
-                        self.0.len -= 1;
-                        spot.entry.drop_in_place();
+        let mut twin = self.twin::<G>();
+        for (from, to) in self.block.groups().zip(twin.block.groups()) {
+            for slot in from.occupied(Lanes::NONE) {
+                // SAFETY: the groups have one width. A tag is set only once its entry is written.
+                unsafe {
+                    let target = to.slot(slot.lane());
+                    copy(slot.entry().as_ptr(), target.entry().as_ptr());
+                    if needs_drop::<(K, V)>() || slot.kept_position().is_some() {
+                        target.occupy(slot.tag(), slot.kept_position().unwrap_or(0));
                     }
                 }
             }
+            to.header().set_tags(from.tags());
         }
+        for (hash, slot) in self.in_overflow() {
+            let target = twin.extend_overflow(hash);
+            copy(slot.entry().as_ptr(), target.entry().as_ptr());
+            // SAFETY: its entry is written.
+            unsafe { target.occupy(hash.tag, hash.position) };
+        }
+        twin
+    }
 
-        impl<K, V> Drop for Rest<'_, K, V> {
-            fn drop(&mut self) {
-                self.drop_entries();
-                self.0.dismantle();
+    /// The same entries in the same slots, under another kind of header.
+    pub(crate) fn convert<G: Header>(mut self) -> Segment<K, V, G> {
+        // SAFETY: each entry is copied, and the originals are forgotten at once.
+        let twin = unsafe { self.copy_with(|from, to| to.copy_from_nonoverlapping(from, 1)) };
+        (self.block, self.overflow) = (Block::NONE, None);
+        twin
+    }
+
+    fn drop_entries(&mut self) {
+        for group in self.block.groups() {
+            for slot in group.occupied(Lanes::NONE) {
+                slot.header().set_byte(slot.lane(), 0);
+                // SAFETY: the slot was occupied, and is now empty.
+                unsafe { slot.entry().drop_in_place() };
             }
         }
+        // These slots are unlisted and not emptied, because their headers may serve other segments.
+        while let Some((_, listed)) = self.overflow.as_mut().and_then(|all| all.0.pop_first()) {
+            if !listed.slot.is_empty() {
+                // SAFETY: the slot is occupied, and nothing lists it any more.
+                unsafe { listed.slot.entry().drop_in_place() };
+            }
+        }
+    }
 
-        let cursor = Cursor::new(self);
-        Rest(self, cursor).drop_entries();
+    pub(crate) fn add_to(&self, stats: &mut Stats) {
+        stats.segments += 1;
+        stats.overflow += self.in_overflow().count();
+        stats.bytes += self.block.bytes() + self.overflow().map_or(0, Overflow::bytes);
+        if self.block.is_allocated() {
+            stats.slots += self.shape().slots();
+            stats.groups += self.shape().groups as usize;
+            for group in self.block.groups() {
+                stats.group_loads[group.tags().load() as usize] += 1;
+            }
+        }
     }
 }
 
-/// Memory for one entry in overflow.
-fn own_home<K, V>() -> (NonNull<u8>, Home) {
-    let layout = Layout::from_size_align(Block::<K, V>::STRIDE, align_of::<(K, V)>());
-    let memory = Allocation::new(layout.expect("the layout of a type"));
-    let memory = memory.unwrap_or_else(|error| error.raise());
-    (memory.start(), Home::Own(memory))
+/// A segment as the search for moves sees it. A key is named by its lane.
+struct Movable<'a, K, V, H: Header, O>(&'a Segment<K, V, H>, Pinned<'a>, &'a O);
+
+impl<K, V, H: Header, O: Observer> Buckets for Movable<'_, K, V, H, O> {
+    type Key = usize;
+
+    #[inline]
+    fn movable(&self, group: u32, _: usize) -> impl Iterator<Item = (usize, u32)> {
+        let Self(segment, pinned, _) = self;
+        let slots = segment.block.group(group).occupied(Lanes::NONE);
+        slots.filter(|slot| !pinned(slot.id())).map(move |slot| {
+            let tag = slot.tag();
+            let other = segment.graph.other(group, tag.side(), tag.spread());
+            (slot.lane(), other)
+        })
+    }
+
+    #[inline]
+    fn cost(&self, group: u32, _: usize) -> u32 {
+        self.2.group_read(self.0.block.group(group).address());
+        u32::from(self.0.block.vacancy(group).is_none())
+    }
+}
+
+impl<K: Clone, V: Clone, H: Header> Clone for Segment<K, V, H> {
+    #[inline]
+    fn clone(&self) -> Self {
+        // SAFETY: `from` is an entry of the borrowed segment, and its clone is written to `to`.
+        unsafe { self.copy_with(|from, to| to.write((*from).clone())) }
+    }
+}
+
+impl<K, V, H: Header> Drop for Segment<K, V, H> {
+    #[inline]
+    fn drop(&mut self) {
+        /// Drops the rest, even if one entry's `drop` panics.
+        struct Rest<'a, K, V, H: Header>(&'a mut Segment<K, V, H>);
+
+        impl<K, V, H: Header> Drop for Rest<'_, K, V, H> {
+            fn drop(&mut self) {
+                self.0.drop_entries();
+            }
+        }
+
+        if needs_drop::<(K, V)>() && self.block.is_allocated() {
+            let rest = Rest(self);
+            rest.0.drop_entries();
+            std::mem::forget(rest);
+        }
+    }
 }

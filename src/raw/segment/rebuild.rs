@@ -1,198 +1,182 @@
 //! Growing, splitting and shrinking: pouring a segment into new ones.
 //!
 //! All that can fail comes first: allocating the blocks, and the calls to the user's `Hash`.
-//! Entries are copied as they are hashed, but a copy is not counted, and so not
-//! dropped, until the last call is over. So a panic leaves the segment as it was.
-//! Only the few entries that overflow are allocated after that, and a failure there aborts.
+//! Entries are copied as they are hashed, but the copies are forgotten unless the last call
+//! returns. So a panic leaves the segment as it was. Only the few entries that overflow are
+//! allocated after that, and a failure there aborts.
 
 use std::sync::Arc;
 
-use super::super::hash::{KeyHash, Seed};
-use super::*;
-use crate::placement::{Side, lesser_loaded};
+use smallvec::SmallVec;
 
-/// The segments that replace one: the first in its place, then any others.
-pub(crate) struct Parts<K, V> {
-    pub(crate) first: Segment<K, V>,
-    pub(crate) rest: Vec<Segment<K, V>>,
+use crate::Config;
+use crate::placement::Side;
+use crate::raw::block::{Allocation, Slot, SlotId};
+use crate::raw::error::TryReserveError;
+use crate::raw::hash::Hash;
+use crate::raw::header::{Header, Lanes};
+use crate::raw::overflow::{Home, Listed};
+use crate::raw::segment::{NONE_PINNED, Pinned, Segment};
+use crate::raw::sizing::Plan;
+
+/// The segments that replace one, in the order of [`HashRange::parts`](crate::placement::HashRange::parts).
+pub(crate) type Parts<K, V, H> = SmallVec<[Segment<K, V, H>; 1]>;
+
+/// Hears an entry's old slot, new part and new slot.
+type Relocated<'a, K, V, H> = &'a mut dyn FnMut(SlotId, usize, Slot<'_, K, V, H>);
+
+/// Segments whose entries are copies of ones that another segment still owns.
+struct Copies<'a, K, V, H: Header>(&'a mut [Segment<K, V, H>]);
+
+impl<K, V, H: Header> Drop for Copies<'_, K, V, H> {
+    fn drop(&mut self) {
+        self.0.iter_mut().for_each(Segment::forget_entries);
+    }
 }
 
-/// Runs `f` on `len` zeros, which for a small segment are on the stack.
-#[inline(always)]
-fn with_scratch<T: Copy + Default, R>(len: usize, f: impl FnOnce(&mut [T]) -> R) -> R {
-    let (mut small, mut large) = ([T::default(); 64], Vec::new());
-    f(small.get_mut(..len).unwrap_or_else(|| {
-        large = vec![T::default(); len];
-        &mut large
-    }))
-}
-
-impl<K, V> Segment<K, V> {
+impl<K, V, H: Header> Segment<K, V, H> {
     /// Moves every entry into new segments, and leaves this one unallocated.
     ///
-    /// An entry that is `pinned` keeps its address and is listed in its new
-    /// segment's overflow. `relocated` hears each entry's old place, new part and
-    /// new place; if `rehash` panics, what it has heard is void. The caller should
-    /// [`settle`](Self::settle) each part.
+    /// A slot that is `pinned` keeps its entry, and is listed in its new segment's overflow.
+    /// `relocated` hears each entry's old slot, new part and new slot. What it hears is void if
+    /// `position_of` panics, and holds only if `config` allows no moves.
+    #[inline]
     pub(crate) fn rebuild(
         &mut self,
         plan: Plan,
         config: Config,
-        seed: Seed,
-        rehash: impl Fn(&K) -> KeyHash,
-        pinned: impl Fn(usize) -> bool,
-        mut relocated: impl FnMut(Place, usize, Place),
-    ) -> Result<Parts<K, V>, TryReserveError> {
-        let mut parts = self
-            .range
-            .parts(plan.split)
-            .map(|range| Self::new(range, plan, config));
-        let (mut first, mut rest) = (parts.next().expect("one part or more")?, Vec::new());
-        if plan.split > 0 {
-            rest = std::iter::once(Ok(first))
-                .chain(parts)
-                .collect::<Result<_, _>>()?;
-            first = Self::unallocated(self.range);
+        position_of: impl Fn(&K) -> u32,
+        pinned: impl Fn(SlotId) -> bool,
+        mut relocated: impl FnMut(SlotId, usize, Slot<'_, K, V, H>),
+    ) -> Result<Parts<K, V, H>, TryReserveError> {
+        let mut parts = Parts::new();
+        for range in self.range.parts(plan.split) {
+            parts.push(Self::new(range, plan, config)?);
         }
-        let parts = match plan.split {
-            0 => std::slice::from_mut(&mut first),
-            _ => &mut rest[..],
+        if !self.block.is_allocated() {
+            return Ok(parts);
+        }
+        let groups = parts[0].shape().groups as usize;
+        // Any other block most likely reuses pages, or has more room than is about to be used.
+        if !self.range.is_all() && plan.slots() <= 2 * self.shape().slots() as u64 {
+            parts.iter().for_each(|part| part.block.populate());
+        }
+        let mut loads = SmallVec::<[u8; 64]>::from_elem(0, groups << plan.split);
+        let copies = Copies(&mut parts);
+        let (pinned, relocated) = (&pinned, &mut relocated);
+        let left_over = match &*copies.0 {
+            // The commonest case gets a loop of its own, in which the part is a constant.
+            one @ [_] => self.copy_slots(&one[..1], &mut loads, position_of, pinned, relocated),
+            several => self.copy_slots(several, &mut loads, position_of, pinned, relocated),
         };
-        if self.len != 0 {
-            let groups = parts[0].groups().len();
-            with_scratch(parts.len() * groups, |loads| {
-                let position_of = |key: &K| seed.mix(rehash(key)).position;
-                let left_over = match parts {
-                    // The commonest case gets a loop of its own, in which the part is a constant.
-                    [part] => {
-                        let parts = std::slice::from_mut(part);
-                        self.copy_slots(loads, parts, position_of, &pinned, &mut relocated)
-                    }
-                    _ => self.copy_slots(loads, parts, position_of, &pinned, &mut relocated),
-                };
-                for (part, loads) in parts.iter_mut().zip(loads.chunks_exact(groups)) {
-                    part.len = loads.iter().map(|&load| u32::from(load)).sum();
-                }
-                self.hand_over(left_over, parts, pinned, relocated);
-            });
+        std::mem::forget(copies);
+        let mut lens: SmallVec<[usize; 2]> = (loads.chunks_exact(groups))
+            .map(|loads| loads.iter().map(|&load| usize::from(load)).sum())
+            .collect();
+        let mut old = self.block.take_memory();
+        if !left_over.is_empty() || self.overflow.is_some() {
+            let shared = Arc::new(old.expect("it was allocated"));
+            self.hand_over(
+                &shared,
+                left_over,
+                &mut parts,
+                config,
+                pinned,
+                &mut |from, part, to| {
+                    lens[part] += 1;
+                    relocated(from, part, to);
+                },
+            );
+            old = Arc::into_inner(shared);
         }
-        self.dismantle();
-        if plan.split > 0 {
-            first = rest.remove(0);
+        if let Some(old) = old.filter(|_| !self.range.is_all()) {
+            old.discard();
         }
-        Ok(Parts { first, rest })
+        for (part, len) in parts.iter_mut().zip(lens) {
+            part.renew_credit(len);
+        }
+        Ok(parts)
     }
 
-    /// Copies entries into the groups of `parts`, without counting them. Returns the
-    /// slots and positions of those that are pinned or found no room.
+    /// Copies entries into their first groups in `parts`. Returns those that are pinned or need
+    /// more thought, which thus take no first group's room from its own keys.
     ///
-    /// `parts` are empty and of one shape; `loads` has a zero for each of their groups.
+    /// `parts` are empty and of one shape, and `loads` has a zero for each of their groups.
     #[inline(always)]
     fn copy_slots(
         &self,
+        parts: &[Self],
         loads: &mut [u8],
-        parts: &mut [Self],
         position_of: impl Fn(&K) -> u32,
-        pinned: impl Fn(usize) -> bool,
-        mut relocated: impl FnMut(Place, usize, Place),
-    ) -> Vec<(Slot, u32)> {
-        let (old, range) = (self.block(), self.range);
-        let split = parts.len().trailing_zeros() as u8;
-        let (graph, shape, base) = (parts[0].graph, parts[0].shape(), parts[0].groups);
-        // Up to this load the first group wins unseen.
-        let favoured = match parts[0].habits.choice() {
-            Choice::FirstWithRoom => shape.width,
-            Choice::LesserLoaded => 0,
-        };
+        pinned: impl Fn(SlotId) -> bool,
+        relocated: &mut impl FnMut(SlotId, usize, Slot<'_, K, V, H>),
+    ) -> Vec<(Hash, Slot<'static, K, V, H>)> {
+        let (range, split) = (self.range, parts.len().trailing_zeros() as u8);
+        let (graph, favoured) = (parts[0].graph, parts[0].favoured.count() as u8);
+        let (base, pitch) = (parts[0].block.base(), parts[0].block.pitch());
+        let groups = graph.buckets() as usize;
+        assert_eq!(loads.len(), groups << split);
         let mut left_over = Vec::new();
-
-        for group in 0..old.shape.groups {
-            for lane in self.group(group).occupied() {
-                let from = Slot::new(group, lane);
-                // SAFETY: the slot is occupied.
-                let (entry, tag, position) = unsafe {
-                    let entry = old.entry(from);
-                    let position = match Block::<K, V>::KEEPS_POSITIONS {
-                        true => old.kept_position(from),
-                        false => position_of(key_of(entry)),
-                    };
-                    (entry, old.tag(from).read(), position)
-                };
-                let part = range.part_of(position, split);
-                let first = graph.first(position);
-                // SAFETY: `part` is below 2^`split`, the pair lies in the graph, and
-                // `loads` covers every group of every part. New groups fill from
-                // lane 0, so a load below the width is an empty lane. A copy is not
-                // dropped until `len` counts it.
+        for group in self.block.groups() {
+            for from in group.occupied(Lanes::NONE) {
+                // SAFETY: the slot is occupied. `part` is below 2^`split`, and `first` lies in the
+                // graph. New groups fill from lane 0, so a load below the width is an empty lane.
+                // The caller sees that only one copy is used, and keeps the old block alive.
                 unsafe {
-                    let loads = loads.as_mut_ptr().add(part * shape.groups as usize);
-                    let groups = match split {
+                    let position = from.kept_position();
+                    let position = position.unwrap_or_else(|| position_of(from.key()));
+                    let (part, first) = (range.part_of(position, split), graph.first(position));
+                    let load = loads.get_unchecked_mut(part * groups + first as usize);
+                    let (lane, tag) = (*load, from.tag().on(Side::First));
+                    if lane >= favoured || pinned(from.id()) {
+                        left_over.push((Hash { position, tag }, from.detach()));
+                        continue;
+                    }
+                    *load = lane + 1;
+                    let base = match split {
                         0 => base,
-                        _ => parts.get_unchecked(part).groups,
+                        _ => parts.get_unchecked(part).block.base(),
                     };
-                    let block = Block::<K, V>::new(groups, shape);
-                    let mut copy_to = |group: u32, load: u8, tag| {
-                        let to = Slot::new(group, load.into());
-                        *loads.add(group as usize) = load + 1;
-                        let copy = block.occupy(to, tag, position);
-                        copy.copy_from_nonoverlapping(entry, 1);
-                        relocated(Place::Slot(from), part, Place::Slot(to));
-                    };
-                    let (load, pinned) = (*loads.add(first as usize), pinned(entry.addr().get()));
-                    if load < favoured && !pinned {
-                        copy_to(first, load, tag.on(Side::First));
-                        continue;
-                    }
-                    let pair = graph.pair(position, tag.spread());
-                    let other = *loads.add(pair.second as usize);
-                    let (side, load) = (lesser_loaded(load, other), load.min(other));
-                    if load >= shape.width || pinned {
-                        left_over.push((from, position));
-                        continue;
-                    }
-                    if side == Side::Second {
-                        groups.add(first as usize).as_mut().note_spill(tag);
-                    }
-                    copy_to(pair.on(side), load, tag.on(side));
+                    let to = base.group(first, pitch).slot(lane.into());
+                    to.copy_from(from, tag, position);
+                    relocated(from.id(), part, to);
                 }
             }
         }
         left_over
     }
 
-    /// The step with no user code: gives up the block, whose entries `parts` have counted
-    /// but for those `left_over`. These and the overflow go to the parts' overflow.
+    /// Places the entries `left_over` in the `old` block, and those in overflow.
+    #[inline(never)]
     fn hand_over(
         &mut self,
-        left_over: Vec<(Slot, u32)>,
+        old: &Arc<Allocation>,
+        left_over: Vec<(Hash, Slot<'static, K, V, H>)>,
         parts: &mut [Self],
-        pinned: impl Fn(usize) -> bool,
-        mut relocated: impl FnMut(Place, usize, Place),
+        config: Config,
+        pinned: Pinned<'_>,
+        relocated: Relocated<'_, K, V, H>,
     ) {
-        let (old, range) = (self.block(), self.range);
-        let split = parts.len().trailing_zeros() as u8;
-        let (mut memory, overflow) = self.dismantle();
-        let mut shared = None;
-        for (from, position) in left_over {
-            // SAFETY: the slot is occupied, and `memory` or `shared` keeps it alive.
-            let (entry, tag) = unsafe { (old.entry(from), old.tag(from).read()) };
-            let tag = tag.on(Side::First);
-            let (hash, part) = (Hash { position, tag }, range.part_of(position, split));
-            let to = if pinned(entry.addr().get()) {
-                let block = shared.get_or_insert_with(|| Arc::new(memory.take().expect("a block")));
-                parts[part].adopt(hash, entry.cast(), Home::OldBlock(Arc::clone(block)))
-            } else {
-                let to = parts[part].occupy_overflow(hash);
-                // SAFETY: `to` is new memory for one entry, and nothing pins this one.
-                unsafe { to.entry.copy_from_nonoverlapping(entry, 1) };
-                to
-            };
-            relocated(Place::Slot(from), part, to.place());
-        }
-        for (hash, entry, home) in overflow.into_iter().flat_map(|all| all.into_entries()) {
-            let part = range.part_of(hash.position, split);
-            let place = parts[part].adopt(hash, entry, home).place();
-            relocated(place, part, place);
+        let overflow = self.overflow.take().into_iter().flat_map(|all| all.0);
+        let listed = overflow.map(|((hash, _), listed)| (hash, listed.slot, Some(listed.home)));
+        let left_over = left_over.into_iter().map(|(hash, slot)| (hash, slot, None));
+        for (hash, from, home) in left_over.chain(listed) {
+            let index = (self.range).part_of(hash.position, parts.len().trailing_zeros() as u8);
+            let (part, id) = (&mut parts[index], from.id());
+            if pinned(id) {
+                let home = home.unwrap_or_else(|| Home::OldBlock(Arc::clone(old)));
+                part.list(hash, Listed { slot: from, home });
+                relocated(id, index, from);
+            } else if !from.is_empty() {
+                let (to, tag) = match part.room_in_groups(hash, config, NONE_PINNED, &()) {
+                    Some(room) => room,
+                    None => (part.extend_overflow(hash), hash.tag),
+                };
+                // SAFETY: nothing refers to the entry, whose memory `old` or `home` keeps alive.
+                // No segment lists its old slot any more.
+                unsafe { to.copy_from(from, tag, hash.position) };
+                relocated(id, index, to);
+            }
         }
     }
 }

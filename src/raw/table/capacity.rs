@@ -1,68 +1,157 @@
 //! Growing, reserving and shrinking.
+#![deny(unsafe_code)]
 
 use std::alloc::Layout;
 
-use super::*;
+use crate::Config;
 use crate::placement::HashRange;
-use crate::raw::TryReserveError;
-use crate::raw::block::{Allocation, Block};
-use crate::raw::sizing::{Plan, Sharing};
+use crate::raw::block::Allocation;
+use crate::raw::error::TryReserveError;
+use crate::raw::hash::{KeyHash, Seed};
+use crate::raw::header::Header;
+use crate::raw::segment::{NONE_PINNED, Segment, Trouble, Verdict};
+use crate::raw::sizing::{Plan, Shape};
+use crate::raw::table::Table;
+use crate::raw::table::directory::Segments;
 
-impl<K, V> Table<K, V> {
-    /// Raises the capacity to `entries`, or to what a lone segment takes.
+impl<K, V, H: Header> Table<K, V, H> {
+    /// Raises the promise to `entries`, or to what a lone segment takes.
+    #[inline]
     pub(super) fn promise(&mut self, entries: usize) {
-        let lone = match self.segments.all() {
-            [segment] => segment.limit(),
-            _ => 0,
+        let lone = match &self.segments {
+            Segments::One(segment) => segment.limit(),
+            Segments::Many(_) => 1,
         };
-        self.capacity = self.capacity.max(entries).max(lone);
+        self.promised = self.promised.max(entries).max(lone);
     }
 
-    pub(super) fn rebuild(
+    /// Charges a key's segment for `trouble`, and returns whether that made it grow.
+    #[inline]
+    pub(super) fn grow_if_due(
+        &mut self,
+        hash: KeyHash,
+        trouble: Trouble,
+        rehash: impl Fn(&K) -> KeyHash,
+    ) -> bool {
+        let (position, len) = (self.seed.mix(hash).position, self.len);
+        let index = self.segments.index(position);
+        let segment = self.segments.get_mut(position);
+        let due = segment.charge(trouble, 1);
+        // A lone segment needs no checkup to know that it is full.
+        let full =
+            segment.range().is_all() && len >= segment.limit() && segment.overflow().is_none();
+        if matches!(trouble, Trouble::NoRoom) {
+            self.segments.set_first(index);
+        }
+        (due || full) && self.grow_if_full(index, full, rehash)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn grow_if_full(&mut self, index: usize, full: bool, rehash: impl Fn(&K) -> KeyHash) -> bool {
+        let segment = &mut self.segments.all_mut()[index];
+        let (range, shape) = (segment.range(), segment.shape());
+        let verdict = match full && self.len >= self.promised {
+            true => Verdict::Full,
+            false => segment.checkup(),
+        };
+        if verdict == Verdict::Roomy || (verdict == Verdict::Full && self.len < self.promised) {
+            segment.tidy(self.config, NONE_PINNED);
+            if verdict == Verdict::Full {
+                self.segments.set_first(index);
+            }
+            return false;
+        }
+        segment.cancel_credit();
+        let plan = Plan::grow(range, shape, self.config, H::SHARING);
+        let rebuilt = self.rebuild(index, plan, rehash);
+        rebuilt.unwrap_or_else(|error| error.raise());
+        true
+    }
+
+    /// An empty table of one segment.
+    #[inline]
+    fn lone(plan: Plan, config: Config) -> Result<Self, TryReserveError> {
+        let segment = Segment::new(HashRange::ALL, plan, config)?;
+        Ok(Self {
+            promised: segment.limit(),
+            segments: Segments::One(segment),
+            len: 0,
+            seed: Seed::fresh(),
+            config,
+        })
+    }
+
+    /// Grows a table of one group or none, which needs no key hashed. Returns whether it could.
+    #[inline]
+    fn widen(&mut self, plan: Plan) -> Result<bool, TryReserveError> {
+        match &mut self.segments {
+            Segments::One(_) if self.promised == 0 && plan.split == 0 => {
+                // There is no memory to free.
+                std::mem::forget(std::mem::replace(self, Self::lone(plan, self.config)?));
+            }
+            Segments::One(segment) if self.promised != 0 => {
+                if !segment.widen(plan, self.config)? {
+                    return Ok(false);
+                }
+                self.promised = self.promised.max(segment.limit());
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    #[inline(never)]
+    fn rebuild(
         &mut self,
         index: usize,
         plan: Plan,
         rehash: impl Fn(&K) -> KeyHash,
     ) -> Result<(), TryReserveError> {
-        if self.capacity == 0 {
+        if self.widen(plan)? {
+            return Ok(());
+        }
+        if self.promised == 0 {
             self.seed = Seed::fresh();
         }
+        let seed = self.seed;
+        let position_of = |key: &K| seed.mix(rehash(key)).position;
         let segment = &mut self.segments.all_mut()[index];
-        let mut parts = segment.rebuild(
-            plan,
-            self.config,
-            self.seed,
-            rehash,
-            |_| false,
-            |_, _, _| (),
-        )?;
-        for part in std::iter::once(&mut parts.first).chain(&mut parts.rest) {
-            if part.overflow_len() != 0 {
-                part.settle(self.config, &mut ());
-            }
-        }
+        let parts = segment.rebuild(plan, self.config, position_of, |_| false, |_, _, _| ())?;
         self.segments.replace(index, parts);
-        self.promise(1);
+        self.promise(self.len);
         Ok(())
     }
 
-    pub(crate) fn with_capacity(config: Config, capacity: usize) -> Self {
-        Self::with_capacity_for(config, capacity, Sharing::OneOwner)
+    /// Doubles a table that is narrower than one whole group. Returns whether it did.
+    #[inline]
+    pub(super) fn widen_if_narrow(&mut self) -> bool {
+        let Segments::One(segment) = &self.segments else {
+            return false;
+        };
+        let (config, width) = (self.config, segment.shape().width);
+        if width == config.group_slots || self.len < width.into() {
+            return false;
+        }
+        let plan = Plan::full(0, Shape::holding(usize::from(width) + 1, 0.0, config));
+        self.widen(plan).unwrap_or_else(|error| error.raise())
     }
 
-    pub(crate) fn with_capacity_for(config: Config, capacity: usize, sharing: Sharing) -> Self {
+    #[inline]
+    pub(crate) fn with_capacity(config: Config, capacity: usize) -> Self {
+        if (1..=config.group_slots.into()).contains(&capacity) {
+            let table = Self::lone(Plan::full(0, Shape::holding(capacity, 0.0, config)), config);
+            return table.unwrap_or_else(|error| error.raise());
+        }
         let mut table = Self::new(config);
-        let reserved = table.try_reserve(capacity, sharing, |_| unreachable!("there are no keys"));
-        reserved.unwrap_or_else(|error| error.raise());
+        table.reserve(capacity, |_| unreachable!("there are no keys"));
         table
     }
 
     #[inline]
     pub(crate) fn reserve(&mut self, additional: usize, rehash: impl Fn(&K) -> KeyHash) {
-        if additional > self.capacity - self.len {
-            self.try_reserve(additional, Sharing::OneOwner, rehash)
-                .unwrap_or_else(|error| error.raise());
-        }
+        let reserved = self.try_reserve(additional, rehash);
+        reserved.unwrap_or_else(|error| error.raise());
     }
 
     pub(crate) fn try_reserve_std(
@@ -70,89 +159,51 @@ impl<K, V> Table<K, V> {
         additional: usize,
         rehash: impl Fn(&K) -> KeyHash,
     ) -> Result<(), std::collections::TryReserveError> {
-        self.try_reserve(additional, Sharing::OneOwner, rehash)
-            .map_err(TryReserveError::into_std)
-    }
-
-    /// Moves the entries to a new table if that would be smaller, so that segments
-    /// can merge. If `rehash` panics nothing changes.
-    pub(crate) fn shrink_to(&mut self, least: usize, rehash: impl Fn(&K) -> KeyHash) {
-        /// Holds bitwise copies of entries that the old table still owns.
-        struct Copies<K, V>(Table<K, V>);
-
-        impl<K, V> Drop for Copies<K, V> {
-            fn drop(&mut self) {
-                self.0.forget_entries();
-            }
-        }
-
-        let wanted = least.max(self.len);
-        let slots = self
-            .segments
-            .all()
-            .iter()
-            .map(|segment| segment.shape().slots() as u64);
-        let plan = Plan::reserve(
-            HashRange::ALL,
-            wanted as f64,
-            self.config,
-            Sharing::OneOwner,
-        );
-        let smaller = wanted == 0 || plan.is_ok_and(|plan| plan.slots() < slots.sum());
-        if wanted > self.capacity || !smaller {
-            return;
-        }
-        let mut copies = Copies(Self::with_capacity(self.config, wanted));
-        for entry in self.iter() {
-            // No growth here: it would run `Hash` on the copies.
-            let hash = copies.0.seed.mix(rehash(&entry.0));
-            let segment = copies.0.segments.get_mut(hash);
-            let vacancy = segment
-                .easy_room(hash)
-                .unwrap_or_else(|| segment.make_room(hash, self.config, &mut ()));
-            // SAFETY: the vacancy is current. One of the two tables forgets its
-            // entries, whatever happens.
-            unsafe {
-                segment
-                    .occupy(hash, vacancy)
-                    .entry
-                    .copy_from_nonoverlapping(entry.into(), 1)
-            };
-            copies.0.len += 1;
-        }
-        std::mem::swap(self, &mut copies.0);
+        let reserved = self.try_reserve(additional, rehash);
+        reserved.map_err(TryReserveError::into_std)
     }
 
     /// Makes room for `additional` more entries in whichever segments they fall.
+    #[inline]
     pub(crate) fn try_reserve(
         &mut self,
         additional: usize,
-        sharing: Sharing,
         rehash: impl Fn(&K) -> KeyHash,
     ) -> Result<(), TryReserveError> {
-        if additional <= self.capacity - self.len {
-            return Ok(());
+        match additional <= self.promised.saturating_sub(self.len) {
+            true => Ok(()),
+            false => self.reserve_more(additional, rehash),
         }
+    }
+
+    #[inline(never)]
+    fn reserve_more(
+        &mut self,
+        additional: usize,
+        rehash: impl Fn(&K) -> KeyHash,
+    ) -> Result<(), TryReserveError> {
         // Each call visits every segment, so a run of small ones must share the cost.
         let additional = additional.max(self.len / 32);
-        let wanted = self
-            .len
-            .checked_add(additional)
-            .ok_or(TryReserveError::OVERFLOW)?;
+        let wanted = self.len.checked_add(additional);
+        let wanted = wanted.ok_or(TryReserveError::OVERFLOW)?;
         if additional > 50_000 {
             Self::check_possible(additional)?;
         }
         for index in 0..self.segments.all().len() {
             let segment = &self.segments.all()[index];
             let (range, shape) = (segment.range(), segment.shape());
-            let share = additional as f64 / f64::from(1u32 << range.depth());
-            let mut plan =
-                Plan::reserve(range, segment.len() as f64 + share, self.config, sharing)?;
+            let len = if range.is_all() {
+                self.len
+            } else {
+                segment.count()
+            };
+            let share = additional.div_ceil(1 << range.depth());
+            let mut plan = Plan::reserve(range, len + share, self.config, H::SHARING)?;
             if plan.slots() <= shape.slots() as u64 {
                 continue;
             }
-            if segment.len() != 0 {
-                let next = Plan::grow(range, shape, self.config, sharing);
+            if len != 0 {
+                let next = Plan::grow(range, shape, self.config, H::SHARING);
                 plan = std::cmp::max_by_key(plan, next, |plan| plan.slots());
             }
             self.rebuild(index, plan, &rehash)?;
@@ -163,16 +214,38 @@ impl<K, V> Table<K, V> {
 
     /// Asks the allocator for a whole reservation in one piece, and gives it back.
     ///
-    /// A system that overcommits would grant it a segment at a time, and then
-    /// kill the process where it should have said no.
+    /// A system that overcommits would grant it a segment at a time, and then kill the process
+    /// where it should have said no.
     pub(crate) fn check_possible(entries: usize) -> Result<(), TryReserveError> {
         let layout = entries
-            .checked_mul(Block::<K, V>::SLOT_BYTES)
+            .checked_mul(size_of::<(K, V)>() + 1)
             .and_then(|bytes| bytes.checked_add(bytes / 4 + 1))
             .and_then(|bytes| Layout::from_size_align(bytes, 1).ok())
             .ok_or(TryReserveError::OVERFLOW)?;
         // The optimiser may drop an allocation that nothing looks at.
         std::hint::black_box(Allocation::new(layout)?);
         Ok(())
+    }
+
+    /// Moves the entries to a new table if that would be smaller, so that segments can merge. If
+    /// `rehash` panics nothing changes.
+    pub(crate) fn shrink_to(&mut self, least: usize, rehash: impl Fn(&K) -> KeyHash) {
+        let wanted = least.max(self.len);
+        let segments = self.segments.all().iter();
+        let slots: u64 = segments.map(|segment| segment.shape().slots() as u64).sum();
+        let plan = Plan::reserve(HashRange::ALL, wanted, self.config, H::SHARING);
+        let smaller = wanted == 0 || plan.is_ok_and(|plan| plan.slots() < slots);
+        if wanted <= self.capacity() && smaller {
+            self.move_into_new(wanted, rehash);
+        }
+    }
+
+    /// Empties the table without dropping anything. It keeps its memory, and so its capacity.
+    #[inline]
+    pub(super) fn forget_entries(&mut self) {
+        for segment in self.segments.all_mut() {
+            segment.forget_entries();
+        }
+        self.len = 0;
     }
 }

@@ -1,28 +1,31 @@
 //! A table that never grows and shows its work to an [`Observer`], for the lab.
+#![deny(unsafe_code)]
 
 use std::ops::Range;
 
-use super::segments::Segments;
 use crate::Config;
 use crate::placement::HashRange;
-use crate::raw::TryReserveError;
-use crate::raw::hash::{KeyHash, Seed};
+use crate::raw::error::TryReserveError;
+use crate::raw::hash::{Hash, KeyHash, Seed};
+use crate::raw::header::Plain;
 use crate::raw::observer::Observer;
 use crate::raw::segment::Segment;
 use crate::raw::sizing::Plan;
+use crate::raw::table::{Pieces, Table};
 
-/// The segments and the directory of a [`Table`](super::Table), with a fixed seed.
-pub(crate) struct FixedTable<K, V> {
-    segments: Segments<K, V>,
-    config: Config,
-}
+/// A [`Table`] of a given shape, with a fixed seed.
+pub(crate) struct FixedTable<K, V>(Table<K, V>);
 
 /// Where the block of one segment is.
 pub(crate) struct Extent {
-    /// The address of its first group.
+    /// The address of its first header.
     pub(crate) origin: usize,
-    /// The addresses of its entries and groups.
+    /// The addresses of its entries and headers.
     pub(crate) addresses: Range<usize>,
+}
+
+fn mixed(hash: u64) -> Hash {
+    Seed::FIXED.mix(KeyHash::folded(hash))
 }
 
 impl<K: Eq, V> FixedTable<K, V> {
@@ -30,66 +33,46 @@ impl<K: Eq, V> FixedTable<K, V> {
         assert!(plan.shape.slots() != 0, "a fixed table needs slots");
         let ranges = HashRange::ALL.parts(plan.split);
         let segments = ranges.map(|range| Segment::new(range, plan, config));
-        Ok(Self {
-            segments: Segments::from_vec(segments.collect::<Result<_, _>>()?),
+        Ok(Self(Table::from_pieces(Pieces {
+            segments: segments.collect::<Result<_, _>>()?,
+            len: 0,
+            promised: 0,
+            seed: Seed::FIXED,
             config,
-        })
+        })))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn get(&self, hash: u64, key: &K, observer: &impl Observer) -> Option<&V> {
-        let hash = Seed::FIXED.mix(KeyHash::folded(hash));
-        let segment = self.segments.get(hash);
-        let spot = segment.find(hash, |other| key == other, observer)?;
-        // SAFETY: the spot is current while `self` is borrowed.
-        Some(unsafe { &spot.entry.as_ref().1 })
+        let found = (self.0).get_observed(KeyHash::folded(hash), |other| key == other, observer);
+        found.map(|(_, value)| value)
     }
 
-    /// Takes the steps of [`Table::entry`](super::Table::entry), except growth, and returns
-    /// whether the entry went to overflow. A key that is present keeps its value.
-    #[inline(always)]
-    pub(crate) fn insert(
-        &mut self,
-        hash: u64,
-        key: K,
-        value: V,
-        observer: &mut impl Observer,
-    ) -> bool {
-        let hash = Seed::FIXED.mix(KeyHash::folded(hash));
-        let segment = self.segments.get_mut(hash);
-        if segment
-            .find(hash, |other| key == *other, observer)
-            .is_some()
-        {
+    /// Takes the steps of [`Table::entry`], except growth, and returns whether the entry went to
+    /// overflow. A key that is present keeps its value.
+    #[inline]
+    pub(crate) fn insert(&mut self, hash: u64, key: K, value: V, observer: &impl Observer) -> bool {
+        if self.get(hash, &key, observer).is_some() {
             return false;
         }
-        // `easy_room` reads only the first group, which `find` has reported.
-        let vacancy = segment
-            .easy_room(hash)
-            .unwrap_or_else(|| segment.make_room(hash, self.config, observer));
-        // SAFETY: the vacancy was just found for `hash`, and the entry is written at once.
-        let spot = unsafe {
-            let spot = segment.occupy(hash, vacancy);
-            spot.entry.write((key, value));
-            spot
-        };
-        observer.touched(spot.address(), size_of::<(K, V)>());
-        vacancy.is_overflow()
+        let vacant = self.0.vacant_without_growth(mixed(hash), observer);
+        let address = std::ptr::from_ref(vacant.insert(key, value).get()).addr();
+        observer.touched(address);
+        !self.extent(hash).addresses.contains(&address)
     }
 
     /// The block in which a key with this hash is looked for.
     pub(crate) fn extent(&self, hash: u64) -> Extent {
-        let segment = self.segments.get(Seed::FIXED.mix(KeyHash::folded(hash)));
-        let groups = segment.groups().as_ptr_range();
-        let origin = groups.start.addr();
-        let entry_bytes = segment.shape().slots() * size_of::<(K, V)>();
+        let block = self.0.segments.get(mixed(hash).position).block();
+        let (origin, groups) = (block.base().as_ptr().addr(), block.shape().groups as usize);
         Extent {
             origin,
-            addresses: origin - entry_bytes..groups.end.addr(),
+            addresses: origin - groups * block.pitch()..origin + groups * size_of::<Plain>(),
         }
     }
 
     pub(crate) fn overflow_len(&self) -> usize {
-        self.segments.all().iter().map(Segment::overflow_len).sum()
+        let segments = self.0.segments.all().iter();
+        segments.flat_map(Segment::in_overflow).count()
     }
 }

@@ -1,0 +1,1 @@
+//! Counted atomics.
