@@ -2,7 +2,7 @@
 
 mod support;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap as StdMap, HashSet as StdSet};
+use std::collections::{BTreeMap, HashMap as StdMap, HashSet as StdSet};
 
 use support::configs::{cramped, varied};
 use support::hashers::Hashing;
@@ -147,10 +147,13 @@ mod with_serde {
             let map: ConcurrentMap<u64, String> = through_json(&map);
             assert_eq!(through_json::<BTreeMap<u64, String>>(&map), model);
 
-            let model = BTreeSet::from_iter(model.into_values());
+            let model = std::collections::BTreeSet::from_iter(model.into_values());
             let set: HashSet<String> = through_json(&model);
             let set: ConcurrentSet<String> = through_json(&set);
-            assert_eq!(through_json::<BTreeSet<String>>(&set), model);
+            assert_eq!(
+                through_json::<std::collections::BTreeSet<String>>(&set),
+                model
+            );
         }
     }
 
@@ -360,7 +363,10 @@ mod with_rayon {
             let (values, keys) = (ConcurrentSet::new(), ConcurrentSet::new());
             map.par_for_each(|_, &value| assert!(values.insert(value)));
             values.par_for_each(|value| assert!(keys.insert(value - 1)));
-            assert_eq!(BTreeSet::from_iter(keys), (0..len).collect());
+            assert_eq!(
+                std::collections::BTreeSet::from_iter(keys),
+                (0..len).collect()
+            );
         }
     }
 

@@ -7,9 +7,10 @@ use smallvec::SmallVec;
 
 use crate::raw::block::SlotId;
 use crate::raw::segment::Trouble;
+use crate::shared::activity::{Access, Token};
 use crate::shared::directory::{Closed, Directory};
 use crate::shared::guard::WriteHold;
-use crate::shared::seat::{Access, Seat, Token, Waiter};
+use crate::shared::seat::{Seat, Waiter};
 use crate::shared::sync;
 
 /// Another guard holds the entry.

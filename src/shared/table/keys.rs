@@ -2,10 +2,10 @@
 
 use crate::raw::hash::{Hash, KeyHash};
 use crate::raw::{BATCH, key_memory};
+use crate::shared::activity::Access;
 use crate::shared::directory::Closed;
 use crate::shared::guard::{Exclusive, RawEntry, Shared};
 use crate::shared::search::{Free, Prefetch, Room};
-use crate::shared::seat::Access;
 use crate::shared::table::SharedTable;
 use crate::shared::turn::{Attempt, Busy, Obstacle, Patience, Turn, Upkeep};
 

@@ -7,9 +7,9 @@
 use std::mem::needs_drop;
 use std::sync::Arc;
 
+use crate::shared::activity::Access;
 use crate::shared::guard::{Exclusive, Fate, Shared};
 use crate::shared::search::{Locked, Scan};
-use crate::shared::seat::Access;
 use crate::shared::table::SharedTable;
 use crate::shared::turn::{Attempt, Busy, Patience, Turn};
 use crate::shared::walks::{Cursor, Walks};
