@@ -212,6 +212,18 @@ fn growing_and_shrinking_past_guards_does_not_pile_up_memory() {
 }
 
 #[test]
+fn guards_that_have_been_dropped_take_no_memory() {
+    let meter = Meter::start();
+    let map = Map::with_hasher(Hashing::Good);
+    fill(&map, 0..50_000);
+    let before = meter.live();
+    assert_eq!(map.iter().collect::<Vec<_>>().len(), 50_000);
+    assert_eq!(map.iter_mut().collect::<Vec<_>>().len(), 50_000);
+    let after = meter.live();
+    assert!(after <= before + SLACK, "{before}, then {after} bytes");
+}
+
+#[test]
 fn iterations_that_end_in_a_panic_do_not_pile_up_memory() {
     let map = Map::default();
     fill(&map, 0..1_000);

@@ -1,6 +1,7 @@
 //! Calling the map from code that the map called works, or panics clearly. It never hangs.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use twochoice::Config;
 
@@ -9,7 +10,7 @@ use crate::support::hashers::Hashing;
 use crate::support::keys::Numbered;
 use crate::support::panics::{assert_panics, attempt};
 use crate::support::probes::{self, Call, Plain, Tracked};
-use crate::support::threads::watchdog;
+use crate::support::threads::{watchdog, with_background};
 use crate::{Map, assert_holds, contents, fill, filled, lookup};
 
 /// Calls that run a closure while they hold key 0, in a map of `0..2`. None changes the map.
@@ -174,6 +175,24 @@ fn from_eq() {
     let _watchdog = watchdog();
     reenter_from::<Plain>(Call::Eq);
     reenter_from::<Tracked>(Call::Eq);
+}
+
+#[test]
+fn an_eq_that_reads_its_map_fails_alike_with_and_without_a_writer() {
+    let _watchdog = watchdog();
+    for writers in [0, 2] {
+        let map = Arc::new(filled::<Plain, u64>(Config::default(), Hashing::Good, 2));
+        let write = |_, round| _ = map.insert(Plain::of(1), round);
+        with_background(writers, write, || {
+            for _ in 0..200 {
+                let inner = Arc::clone(&map);
+                probes::arm(Call::Eq, 0, move || _ = lookup(&inner, 0));
+                assert_panics("re-entered", || lookup(&map, 0));
+                assert!(probes::disarm());
+            }
+        });
+        assert_eq!(lookup(&map, 0), Some(0));
+    }
 }
 
 #[test]

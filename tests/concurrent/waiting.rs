@@ -1,10 +1,11 @@
 //! Who waits for whom, and how.
 
+use std::hash::{Hash, Hasher};
 use std::thread;
 use std::time::Duration;
 
-use twochoice::Config;
 use twochoice::concurrent_map::Entry;
+use twochoice::{Config, Equivalent};
 
 use crate::support::configs::cramped;
 use crate::support::hashers::Hashing;
@@ -143,6 +144,51 @@ fn a_waiting_writer_holds_up_neither_other_keys_nor_the_reader_it_waits_for() {
         assert_eq!(lookup(&map, 0), Some(0));
         drop(guard);
         assert_eq!(join(writer), Some(0));
+    });
+}
+
+#[test]
+fn a_writer_behind_one_long_guard_stops_no_reader() {
+    let _watchdog = watchdog();
+    let map: Map = filled(Config::default(), Hashing::Good, 1);
+    thread::scope(|scope| {
+        let guard = map.get(&0);
+        let writer = scope.spawn(|| map.insert(0, 1));
+        for _ in 0..10 {
+            let_others_run();
+            on_another_thread(|| (0..1_000).for_each(|_| assert_eq!(lookup(&map, 0), Some(0))));
+        }
+        drop(guard);
+        assert_eq!(join(writer), Some(0));
+    });
+}
+
+/// At any moment some reader is comparing the key, though none takes a guard.
+#[test]
+fn slow_comparisons_do_not_starve_a_writer() {
+    struct Slow(u64);
+
+    impl Hash for Slow {
+        fn hash<H: Hasher>(&self, hasher: &mut H) {
+            self.0.hash(hasher);
+        }
+    }
+
+    impl Equivalent<u64> for Slow {
+        fn equivalent(&self, key: &u64) -> bool {
+            thread::sleep(Duration::from_micros(200));
+            self.0 == *key
+        }
+    }
+
+    let _watchdog = watchdog();
+    let map: Map = filled(Config::default(), Hashing::Good, 1);
+    let read = |_, _| assert!(map.contains_key(&Slow(0)));
+    with_background(6, read, || {
+        for value in 0..5 {
+            assert_eq!(map.insert(0, value + 1), Some(value));
+            let_others_run();
+        }
     });
 }
 
