@@ -64,6 +64,10 @@ use crate::{Config, RandomState, Stats, TryReserveError};
 /// - A call that needs an entry that another thread holds waits for it. A call
 ///   that could only wait for the calling thread's own guard panics instead of
 ///   hanging.
+/// - A reader goes ahead of a waiting writer, until readers have overtaken that
+///   writer several times. Then new readers wait too, unless they have a guard on
+///   the map. So do not keep a read guard while you wait for another thread that
+///   reads the same key.
 /// - Guards are `!Send`. Do not hold one across an `.await`: another task on
 ///   the same thread that wants the entry would meet that panic.
 /// - Leaking a guard is safe. Its entry stays held until the map is dropped.
@@ -76,15 +80,15 @@ use crate::{Config, RandomState, Stats, TryReserveError};
 /// Calls on a single key are linearizable. Calls on the whole map are not
 /// snapshots: iteration yields exactly once each entry that is present
 /// throughout, and may or may not yield one that is inserted or removed
-/// meanwhile. [`len`](Self::len) sums one counter per segment, so it is exact
+/// meanwhile. [`len`](Self::len) sums a count from each thread, so it is exact
 /// only while nobody inserts or removes.
 ///
 /// # Calling the map from code that it runs
 ///
 /// Closures, and the `Drop` of keys and values, run holding at most the entry
 /// that they were given, and may use the map as any holder of a guard may. A
-/// key's `Eq` and `Hash` can run while its segment is locked, so using the map
-/// from them may panic.
+/// key's `Eq` runs in the middle of a search, and so does its `Hash` when the map
+/// grows. A call from there that looks for any entry of the same map panics.
 pub struct ConcurrentMap<K, V, S = RandomState> {
     pub(crate) table: SharedTable<K, V>,
     pub(crate) hasher: S,
@@ -252,8 +256,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
 impl<K, V, S> ConcurrentMap<K, V, S> {
     /// Returns the number of entries. It never waits for a guard.
     ///
-    /// This sums one counter per segment, so it is exact only while nobody
-    /// inserts or removes.
+    /// This sums a count from each thread that uses the map, so it is exact only
+    /// while nobody inserts or removes.
     ///
     /// ```
     /// # use twochoice::ConcurrentMap;

@@ -19,7 +19,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> From<HashMap<K, V, S>> for ConcurrentMap<K
     /// ```
     fn from(HashMap { table, hasher }: HashMap<K, V, S>) -> Self {
         // The table would work as it is, but its segments are so few and large
-        // that writers would queue for them.
+        // that other threads would wait long for a rebuild.
         let mut map = Self::with_config_and_hasher(table.config(), hasher);
         map.extend(table);
         map

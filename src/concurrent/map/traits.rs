@@ -19,9 +19,13 @@ impl<K: Eq + Clone, V: Clone, S: Clone> Clone for ConcurrentMap<K, V, S> {
     /// Copies the entries that [`iter`](Self::iter) would yield into a map with
     /// the same [`Config`](crate::Config) and hasher.
     ///
+    /// Entries that need no `Drop` are copied a segment at a time, and other calls
+    /// on that segment wait meanwhile.
+    ///
     /// # Panics
     ///
-    /// If this thread holds a write guard on an entry of the map.
+    /// If this thread holds a write guard on an entry of the map, or if the `Clone`
+    /// of an entry that needs no `Drop` uses the map.
     fn clone(&self) -> Self {
         let hasher = self.hasher.clone();
         Self {
