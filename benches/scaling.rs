@@ -2,84 +2,165 @@
 //!
 //! Run it with `scripts/scaling`; `docs/scaling.md` has the method. Threads take turns, so the
 //! counts do not depend on the cores at hand.
-#![allow(unsafe_code)]
 
-use std::cell::RefCell;
-use std::collections::{HashMap, HashSet};
+use std::cell::{Cell, RefCell};
 use std::hint::black_box;
-use std::process::Command;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, OnceLock};
-use std::thread::{self, Thread};
+use std::ops::Range;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread::{self, JoinHandle};
 
-use twochoice::ConcurrentMap;
+#[cfg(twochoice_count)]
+use twochoice::install_hooks;
+use twochoice::{ConcurrentMap, HashMap, HashSet};
 
-const CORES: usize = 64;
-const ENTRIES: u64 = 1_000_000;
+#[cfg(not(twochoice_count))]
+fn install_hooks(_: fn(usize), _: fn(usize), _: fn(usize)) {
+    println!("The scaling counts need a build of their own: run scripts/scaling.");
+    std::process::exit(0);
+}
+
+const ENTRIES: usize = 1_000_000;
+const MOST_THREADS: usize = 512;
 const LINE: usize = 64;
+
+/// A seat has an aligned pair of lines to itself.
+const SEAT_LINES: usize = 2;
+
+/// The first so many seats have one class each, and so can leave every mark between them.
+const CLASSES: usize = 7;
 
 /// Threads alive, and how many of them are active.
 const THREADS: [(usize, usize); 5] = [(2, 2), (64, 64), (512, 512), (64, 2), (512, 2)];
 
-// The events of `src/raw/count.rs`.
-const ATOMIC_READ: u8 = 0;
-const ATOMIC_WRITE: u8 = 1;
-const PLAIN_WRITE: u8 = 2;
-const LEASE: u8 = 3;
-const BARRIER: u8 = 4;
+/// Passing the turn costs far more than a call, so calls that are not counted come in runs.
+const AGEING_TURN: usize = 1000;
+const WARMING_TURN: usize = 100;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Access {
+    Write,
+    Read,
+}
 
 thread_local! {
-    /// The events of the call under way and their lines, if it is being recorded.
-    static EVENTS: RefCell<Option<Vec<(u8, usize)>>> = const { RefCell::new(None) };
+    static RECORDING: Cell<bool> = const { Cell::new(false) };
+    /// The lines that the call under way has used.
+    static ACCESSES: RefCell<Vec<(usize, Access)>> = const { RefCell::new(Vec::new()) };
+    /// The seat that this thread took last.
+    static SEAT: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
-// SAFETY: nothing else defines this name.
-#[unsafe(no_mangle)]
-fn twochoice_count_event(event: u8, address: usize) {
-    // The crate also reports from the destructors of thread-locals.
-    let _ = EVENTS.try_with(|events| {
-        if let Some(events) = &mut *events.borrow_mut() {
-            events.push((event, address / LINE));
-        }
-    });
-}
-
-// SAFETY: nothing else defines this name.
-#[unsafe(no_mangle)]
-fn twochoice_count_cores() -> usize {
-    CORES
-}
-
-/// The distinct events of `call`.
-fn record(call: impl FnOnce()) -> Vec<(u8, usize)> {
-    EVENTS.set(Some(Vec::new()));
-    call();
-    let mut events = EVENTS.take().expect("set above");
-    events.sort_unstable();
-    events.dedup();
-    events
+fn note(address: usize, access: Access) {
+    if RECORDING.get() {
+        ACCESSES.with_borrow_mut(|accesses| accesses.push((address / LINE, access)));
+    }
 }
 
 #[derive(Clone, Copy)]
-enum Workload {
-    Hits,
-    Misses,
+enum Call {
+    Hit,
+    Miss,
     /// The percentages of lookups, inserts and removals. The rest are updates.
-    Mix(u64, u64, u64),
+    Mix(usize, usize, usize),
     Len,
 }
 
-/// Each with its name, the calls that bring it to a steady state, and the calls that count.
-const WORKLOADS: [(&str, Workload, usize, usize); 6] = [
-    ("hit", Workload::Hits, 0, 10_000),
-    ("miss", Workload::Misses, 0, 10_000),
-    ("98/1/1", Workload::Mix(98, 1, 1), 250_000, 50_000),
-    ("10/40/40/10", Workload::Mix(10, 40, 40), 20_000, 20_000),
-    ("insert", Workload::Mix(0, 100, 0), 20_000, 20_000),
-    ("`len`", Workload::Len, 0, 512),
+const INSERT: Call = Call::Mix(0, 100, 0);
+
+#[derive(Clone, Copy)]
+struct Workload {
+    name: &'static str,
+    call: Call,
+    /// The entries that the map starts with.
+    entries: usize,
+    /// Whether they start with the marks of all the active threads.
+    marked: bool,
+    /// The calls that bring the marks to a steady state.
+    ageing: usize,
+    /// The calls that then do the same for the caches.
+    warming: usize,
+    counted: usize,
+}
+
+const HIT: Workload = Workload {
+    name: "hit",
+    call: Call::Hit,
+    entries: ENTRIES,
+    marked: true,
+    ageing: 0,
+    warming: 0,
+    counted: 10_000,
+};
+
+const READ_MOSTLY: Workload = Workload {
+    name: "98/1/1",
+    call: Call::Mix(98, 1, 1),
+    // Long enough for each class to look up a new key about three times.
+    ageing: 20 * ENTRIES,
+    warming: 3 * ENTRIES,
+    counted: 200_000,
+    ..HIT
+};
+
+const WRITE_MOSTLY: Workload = Workload {
+    name: "10/40/40/10",
+    call: Call::Mix(10, 40, 40),
+    // Long enough to replace every entry twice.
+    ageing: 5 * ENTRIES,
+    warming: ENTRIES / 2,
+    counted: 50_000,
+    ..HIT
+};
+
+const WORKLOADS: [Workload; 9] = [
+    Workload {
+        name: "first hit",
+        marked: false,
+        ..HIT
+    },
+    HIT,
+    Workload {
+        name: "miss",
+        call: Call::Miss,
+        ..HIT
+    },
+    READ_MOSTLY,
+    Workload {
+        name: "90/0/0/10",
+        call: Call::Mix(90, 0, 0),
+        // Long enough to update each entry three times.
+        ageing: 30 * ENTRIES,
+        warming: ENTRIES,
+        counted: 50_000,
+        ..HIT
+    },
+    WRITE_MOSTLY,
+    Workload {
+        name: "10/40/40/10, all marked",
+        ageing: 0,
+        warming: 0,
+        counted: 20_000,
+        ..WRITE_MOSTLY
+    },
+    Workload {
+        name: "insert",
+        call: INSERT,
+        entries: 1,
+        marked: false,
+        ageing: 0,
+        warming: ENTRIES,
+        counted: 100_000,
+    },
+    Workload {
+        name: "`len`",
+        call: Call::Len,
+        counted: 512,
+        ..HIT
+    },
 ];
 
 /// A map of the keys `oldest..next`, and the source of its calls.
+#[derive(Default)]
 struct Subject {
     map: ConcurrentMap<u64, u64>,
     oldest: u64,
@@ -88,292 +169,382 @@ struct Subject {
 }
 
 impl Subject {
-    fn new(entries: u64) -> Self {
-        let map = ConcurrentMap::new();
-        for key in 0..entries {
-            map.insert(key, key);
-        }
-        Self {
-            map,
-            oldest: 0,
-            next: entries,
-            random: 1,
-        }
-    }
-
     fn below(&mut self, bound: u64) -> u64 {
         self.random = (self.random.wrapping_mul(6_364_136_223_846_793_005)).wrapping_add(1);
         ((self.random >> 32) * bound) >> 32
     }
 
-    fn call(&mut self, workload: Workload) {
+    fn call(&mut self, call: Call) {
         let key = self.oldest + self.below(self.next - self.oldest);
-        match (workload, self.below(100)) {
-            (Workload::Hits, _) => assert!(self.map.get(&key).is_some()),
-            (Workload::Misses, _) => assert!(self.map.get(&!key).is_none()),
-            (Workload::Len, _) => _ = black_box(self.map.len()),
-            (Workload::Mix(reads, ..), draw) if draw < reads => self.call(Workload::Hits),
-            (Workload::Mix(reads, inserts, _), draw) if draw < reads + inserts => {
+        match (call, self.below(100) as usize) {
+            (Call::Hit, _) => assert!(self.map.get(&key).is_some()),
+            (Call::Miss, _) => assert!(self.map.get(&!key).is_none()),
+            (Call::Len, _) => _ = black_box(self.map.len()),
+            (Call::Mix(reads, ..), draw) if draw < reads => self.call(Call::Hit),
+            (Call::Mix(reads, inserts, _), draw) if draw < reads + inserts => {
                 assert!(self.map.insert(self.next, 0).is_none());
                 self.next += 1;
             }
-            (Workload::Mix(reads, inserts, removals), draw)
-                if draw < reads + inserts + removals =>
-            {
+            (Call::Mix(reads, inserts, removals), draw) if draw < reads + inserts + removals => {
                 assert!(self.map.remove(&self.oldest).is_some());
                 self.oldest += 1;
             }
-            (Workload::Mix(..), _) => {
-                let mut value = self.map.get_mut(&key).expect("a present key");
-                *value += 1;
-                twochoice_count_event(PLAIN_WRITE, std::ptr::from_ref::<u64>(&value).addr());
-            }
+            (Call::Mix(..), _) => *self.map.get_mut(&key).expect("a present key") += 1,
         }
+    }
+
+    fn read_all(&self) {
+        assert!((self.oldest..self.next).all(|key| self.map.get(&key).is_some()));
     }
 }
 
 #[derive(Default)]
 struct Totals {
-    atomic_writes: usize,
-    plain_writes: usize,
-    records_read: usize,
-    lines_read: usize,
+    calls: usize,
+    writes: usize,
+    /// Those of the writes that went to other threads' seats, which here means vacating them.
+    seats_written: usize,
+    seats_read: usize,
+    reads: usize,
     transfers: usize,
     meetings: usize,
+}
+
+impl Totals {
+    const COLUMNS: &str = "Writes | Seats read | All reads | Transfers | Meets";
+
+    fn per_call(&self) -> String {
+        let each = |total| total as f64 / self.calls as f64;
+        format!(
+            "{:.2} | {:.2} | {:.1} | {:.2} | {:.1}%",
+            each(self.writes),
+            each(self.seats_read),
+            each(self.reads),
+            each(self.transfers),
+            100.0 * each(self.meetings),
+        )
+    }
+}
+
+#[derive(Default, PartialEq)]
+struct Threads([u64; MOST_THREADS / 64]);
+
+impl Threads {
+    fn only(thread: usize) -> Self {
+        let mut threads = Self::default();
+        threads.insert(thread);
+        threads
+    }
+
+    /// Returns whether the thread is new.
+    fn insert(&mut self, thread: usize) -> bool {
+        let (word, bit) = (&mut self.0[thread / 64], 1 << (thread % 64));
+        std::mem::replace(word, *word | bit) & bit == 0
+    }
 }
 
 /// The last write to a line, and the threads that have had a copy since.
 struct Written {
     call: usize,
     writer: usize,
-    holders: HashSet<usize>,
+    holders: Threads,
 }
 
-/// An unbounded cache for each thread. At first every cache has every line.
+/// An unbounded cache for each thread. At first every cache has every line, but for the seats.
 #[derive(Default)]
 struct Caches {
-    /// The line of each thread's record, and that thread.
-    records: HashMap<usize, usize>,
+    /// The calls in one round of turns.
+    round: usize,
+    seats: HashSet<usize>,
     written: HashMap<usize, Written>,
     calls: usize,
     totals: Totals,
 }
 
 impl Caches {
-    fn add(&mut self, thread: usize, active: usize, events: &[(u8, usize)]) {
+    /// Counts a call of this thread, which used each of these lines.
+    fn add(&mut self, thread: usize, accesses: &[(usize, Access)]) {
         self.calls += 1;
         let (totals, mut met) = (&mut self.totals, false);
-        for &(event, line) in events {
-            let wrote = events.binary_search(&(ATOMIC_WRITE, line)).is_ok();
-            totals.plain_writes += usize::from(event == PLAIN_WRITE);
-            if event != ATOMIC_WRITE && (event != ATOMIC_READ || wrote) {
-                continue;
-            }
-            let owner = self.records.get(&line);
+        for &(line, access) in accesses {
+            let own = SEAT.get() == Some(line / SEAT_LINES);
+            let others = !own && self.seats.contains(&(line / SEAT_LINES));
             let last = self.written.get_mut(&line);
-            met |= owner.is_none()
-                && (last.as_ref())
-                    .is_some_and(|last| last.writer != thread && self.calls - last.call < active);
-            if wrote {
-                let alone =
-                    last.is_some_and(|last| last.writer == thread && last.holders.len() == 1);
-                let untouched = owner == Some(&thread) && !self.written.contains_key(&line);
-                totals.atomic_writes += usize::from(owner != Some(&thread));
-                totals.transfers += usize::from(!alone && !untouched);
+            let recent =
+                |last: &Written| last.writer != thread && self.calls - last.call < self.round;
+            met |= !own && !others && last.as_deref().is_some_and(recent);
+            if access == Access::Write {
+                let holders = Threads::only(thread);
+                let alone = last.map_or(own, |last| last.holders == holders);
+                totals.writes += usize::from(!own);
+                totals.seats_written += usize::from(others);
+                totals.transfers += usize::from(!alone);
                 let written = Written {
                     call: self.calls,
                     writer: thread,
-                    holders: HashSet::from([thread]),
+                    holders,
                 };
                 self.written.insert(line, written);
             } else {
-                totals.lines_read += 1;
-                totals.records_read += usize::from(owner.is_some_and(|&owner| owner != thread));
+                totals.reads += 1;
+                totals.seats_read += usize::from(others);
                 totals.transfers +=
                     usize::from(last.is_some_and(|last| last.holders.insert(thread)));
             }
         }
+        totals.calls += 1;
         totals.meetings += usize::from(met);
     }
 }
 
-type Step = Box<dyn FnMut(usize) -> Option<usize> + Send>;
+#[derive(Default)]
+struct World {
+    subject: Subject,
+    caches: Caches,
+}
 
-/// Threads that stay alive and run one at a time.
+impl World {
+    /// Makes a call, and shows it to the caches.
+    fn record(&mut self, thread: usize, call: Call) {
+        RECORDING.set(true);
+        self.subject.call(call);
+        RECORDING.set(false);
+        ACCESSES.with_borrow_mut(|accesses| {
+            // A write sorts first, so a line that was also read counts as written.
+            accesses.sort_unstable();
+            accesses.dedup_by_key(|(line, _)| *line);
+            self.caches.add(thread, accesses);
+            accesses.clear();
+        });
+    }
+}
+
+/// What a thread does in its turn. It is told which thread it is.
+type Step = Box<dyn FnMut(&mut World, usize) + Send>;
+
+/// The thread that has this has the turn. If that thread panics, every channel closes.
+struct Baton {
+    /// Boxed, because the map's own lines must keep their addresses.
+    world: Box<World>,
+    inboxes: Vec<Sender<Baton>>,
+    home: Sender<Baton>,
+    step: Step,
+    threads: Range<usize>,
+    turns: usize,
+}
+
+impl Baton {
+    fn take_turn(mut self, thread: usize) {
+        (self.step)(&mut self.world, thread);
+        self.world.caches.seats.extend(SEAT.get());
+        self.turns -= 1;
+        let next = match (self.turns, thread + 1) {
+            (0, _) => &self.home,
+            (_, next) if next == self.threads.end => &self.inboxes[self.threads.start],
+            (_, next) => &self.inboxes[next],
+        };
+        next.clone().send(self).expect("the next thread is alive");
+    }
+}
+
+/// A map, and threads that use it one at a time.
+///
+/// Each row gets new threads, because a thread's budget of seat reads outlives a map.
 struct Team {
-    /// The thread whose turn it is. Release and Acquire pass the turn on.
-    turn: AtomicUsize,
-    /// What a thread does in its turn. It names the next thread, or none to end the round.
-    step: Mutex<Option<Step>>,
-    /// The last is the main thread.
-    threads: OnceLock<Vec<Thread>>,
+    world: Box<World>,
+    inboxes: Vec<Sender<Baton>>,
+    workers: Vec<JoinHandle<()>>,
 }
 
 impl Team {
-    fn start(alive: usize) -> &'static Self {
-        let team: &Self = Box::leak(Box::new(Self {
-            turn: AtomicUsize::new(alive),
-            step: Mutex::new(None),
-            threads: OnceLock::new(),
-        }));
-        let work = move |index| {
-            loop {
-                team.wait(index);
-                let next = team.step.lock().unwrap().as_mut().expect("a round")(index);
-                team.pass(next.unwrap_or(alive));
-            }
+    fn start(alive: usize) -> Self {
+        let start = |thread| {
+            let (inbox, batons): (_, Receiver<Baton>) = mpsc::channel();
+            let work = move || batons.iter().for_each(|baton| baton.take_turn(thread));
+            (inbox, thread::spawn(work))
         };
-        let workers = (0..alive).map(|index| thread::spawn(move || work(index)).thread().clone());
-        let threads = workers.chain([thread::current()]).collect();
-        team.threads.set(threads).expect("set once");
-        team
-    }
-
-    fn wait(&self, index: usize) {
-        while self.turn.load(Ordering::Acquire) != index {
-            thread::park();
+        let (inboxes, workers) = (0..alive).map(start).unzip();
+        Self {
+            world: Box::default(),
+            inboxes,
+            workers,
         }
     }
 
-    fn pass(&self, index: usize) {
-        self.turn.store(index, Ordering::Release);
-        self.threads.wait()[index].unpark();
-    }
-
-    /// Gives `turns` turns to the first `active` threads, in rotation.
-    fn run(&self, active: usize, mut turns: usize, mut f: impl FnMut(usize) + Send + 'static) {
+    /// Gives so many turns to these threads, in rotation.
+    fn run(
+        &mut self,
+        threads: Range<usize>,
+        turns: usize,
+        step: impl FnMut(&mut World, usize) + Send + 'static,
+    ) {
         if turns == 0 {
             return;
         }
-        *self.step.lock().unwrap() = Some(Box::new(move |index| {
-            f(index);
-            turns -= 1;
-            (turns != 0).then_some((index + 1) % active)
-        }));
-        self.pass(0);
-        self.wait(self.threads.wait().len() - 1);
+        let (first, (home, back)) = (self.inboxes[threads.start].clone(), mpsc::channel());
+        let baton = Baton {
+            world: std::mem::take(&mut self.world),
+            inboxes: std::mem::take(&mut self.inboxes),
+            home,
+            step: Box::new(step),
+            threads,
+            turns,
+        };
+        first.send(baton).expect("the first thread is alive");
+        let baton = back.recv().expect("no thread panics");
+        (self.world, self.inboxes) = (baton.world, baton.inboxes);
+    }
+
+    /// Ends all but the first `kept` threads.
+    fn keep(&mut self, kept: usize) {
+        self.inboxes.truncate(kept);
+        for worker in self.workers.drain(kept..) {
+            // A panic has been reported by `run`.
+            let _ = worker.join();
+        }
+    }
+
+    fn fill(&mut self, thread: usize, entries: usize) {
+        self.run(thread..thread + 1, 1, move |world, _| {
+            (0..entries).for_each(|_| world.subject.call(INSERT));
+        });
+    }
+
+    /// Has each of these threads take a seat, in order.
+    fn seat(&mut self, threads: Range<usize>) {
+        self.run(threads.clone(), threads.len(), |world, _| {
+            world.subject.call(Call::Hit);
+        });
+    }
+
+    /// Counts so many calls, one to a turn.
+    fn count(&mut self, active: usize, calls: usize, call: Call) -> Totals {
+        self.world.caches.round = active;
+        self.world.caches.totals = Totals::default();
+        self.run(0..active, calls, move |world, thread| {
+            world.record(thread, call);
+        });
+        std::mem::take(&mut self.world.caches.totals)
+    }
+
+    /// Brings a filled map to the state in which `workload` is counted.
+    fn prepare(&mut self, active: usize, workload: Workload) {
+        // More threads would leave the same marks, and would use up their budgets.
+        let (markers, call) = (active.min(CLASSES), workload.call);
+        self.seat(0..markers);
+        if workload.marked {
+            self.run(0..markers, markers, |world, _| world.subject.read_all());
+        }
+        self.run(
+            0..markers,
+            workload.ageing / AGEING_TURN,
+            move |world, _| {
+                (0..AGEING_TURN).for_each(|_| world.subject.call(call));
+            },
+        );
+        self.seat(markers..active);
+        let turns = workload.warming / WARMING_TURN;
+        self.run(0..active, turns, move |world, thread| {
+            (0..WARMING_TURN).for_each(|_| world.record(thread, call));
+        });
+    }
+
+    fn measure(&mut self, active: usize, workload: Workload) -> String {
+        // Two rounds of short turns leave the seats in the caches as short turns do.
+        self.count(active, 2 * active, workload.call);
+        let totals = self.count(active, workload.counted, workload.call);
+        assert_eq!(totals.seats_written, 0, "vacating is counted on its own");
+        totals.per_call()
     }
 }
 
-fn shared<T>(value: T) -> &'static Mutex<T> {
-    Box::leak(Box::new(Mutex::new(value)))
+impl Drop for Team {
+    fn drop(&mut self) {
+        self.keep(0);
+    }
 }
 
-/// Prints the rows for one number of threads.
-fn count(alive: usize, active: usize) {
-    let team = Team::start(alive);
-    let (subject, caches) = (shared(Subject::new(1)), shared(Caches::default()));
-    team.run(alive, alive, move |thread| {
-        let events = record(|| subject.lock().unwrap().call(Workload::Hits));
-        let lease = events.iter().find(|(event, _)| *event == LEASE);
-        let line = lease.expect("a first lookup takes a record").1;
-        caches.lock().unwrap().records.insert(line, thread);
-    });
+fn print_head(labels: &str, figures: &str) {
+    let rule = |names: &str, cell: &str| cell.repeat(names.split('|').count());
+    println!("\n| {labels} | {figures} |");
+    println!("|{}{}", rule(labels, "---|"), rule(figures, "--:|"));
+}
 
-    for (name, workload, warm_up, calls) in WORKLOADS {
-        *subject.lock().unwrap() = Subject::new(ENTRIES);
-        let read = move |times| {
-            move |_| {
-                let mut subject = subject.lock().unwrap();
-                (0..times).for_each(|_| subject.call(Workload::Hits));
+fn print_calls() {
+    print_head("Call", &format!("Alive | Active | {}", Totals::COLUMNS));
+    for workload in WORKLOADS {
+        for (alive, active) in THREADS {
+            let mut team = Team::start(alive);
+            team.fill(0, workload.entries);
+            team.prepare(active, workload);
+            // The idle threads come last, so that their seats have not yet been vacated.
+            team.seat(active..alive);
+            let figures = team.measure(active, workload);
+            println!("| {} | {alive} | {active} | {figures} |", workload.name);
+        }
+    }
+}
+
+fn print_bursts() {
+    const ACTIVE: usize = 2;
+    print_head("Call | The other 510", Totals::COLUMNS);
+    for workload in [READ_MOSTLY, WRITE_MOSTLY] {
+        for (fate, alive) in [("are idle", MOST_THREADS), ("have ended", ACTIVE)] {
+            let mut team = Team::start(MOST_THREADS);
+            // The threads that stay take the last seats, which are the hardest to recover from.
+            team.fill(ACTIVE, workload.entries);
+            team.seat(ACTIVE..MOST_THREADS);
+            team.seat(0..ACTIVE);
+            team.keep(alive);
+            team.prepare(ACTIVE, workload);
+            let figures = team.measure(ACTIVE, workload);
+            println!("| {} | {fate} | {figures} |", workload.name);
+        }
+    }
+}
+
+/// Counts a call that vacates the seats, and the round of hits in which all threads sit down again.
+fn print_vacating() {
+    print_head("Active", "Writes | Seats read | Transfers");
+    for active in [64, MOST_THREADS] {
+        let mut team = Team::start(active);
+        team.fill(0, HIT.entries);
+        team.prepare(active, HIT);
+        team.count(active, active, Call::Hit);
+        team.run(0..1, 1, |world, thread| {
+            while world.caches.totals.seats_written == 0 {
+                world.caches.totals = Totals::default();
+                world.record(thread, Call::Len);
             }
-        };
-        team.run(alive, alive, read(1));
-        // Enough to leave each class's mark on nearly every segment.
-        team.run(active.min(64), active.min(64), read(10_000));
-        caches.lock().unwrap().written.clear();
-        let call = move |thread| {
-            let events = record(|| subject.lock().unwrap().call(workload));
-            caches.lock().unwrap().add(thread, active, &events);
-        };
-        team.run(active, warm_up, call);
-        caches.lock().unwrap().totals = Totals::default();
-        team.run(active, calls, call);
-
-        let totals = std::mem::take(&mut caches.lock().unwrap().totals);
-        let each = |total| total as f64 / calls as f64;
+        });
+        team.run(0..active, active, |world, thread| {
+            world.record(thread, Call::Hit);
+        });
+        let totals = &team.world.caches.totals;
         println!(
-            "| {name} | {alive} | {active} | {:.2} | {:.2} | {:.2} | {:.1} | {:.2} | {:.1}% |",
-            each(totals.atomic_writes),
-            each(totals.plain_writes),
-            each(totals.records_read),
-            each(totals.lines_read),
-            each(totals.transfers),
-            100.0 * each(totals.meetings),
+            "| {active} | {} | {} | {} |",
+            totals.writes, totals.seats_read, totals.transfers
         );
     }
 }
 
-/// Prints the barriers in a million lookups of one segment, at several distances between writes.
-fn count_barriers(alive: usize) {
-    const LOOKUPS: usize = 6_000_000;
-    const TURN: usize = 500;
-    let team = Team::start(alive);
-    print!("| {alive} |");
-    for period in [1_000, 5_000, 30_000, 150_000] {
-        let (subject, barriers) = (shared(Subject::new(100)), shared(0));
-        let mut lookups = 0;
-        team.run(alive, LOOKUPS / TURN, move |_| {
-            let mut subject = subject.lock().unwrap();
-            (0..TURN).for_each(|_| subject.call(Workload::Hits));
-            lookups += TURN;
-            if lookups % period == 0 {
-                let events = record(|| subject.call(Workload::Mix(0, 0, 0)));
-                *barriers.lock().unwrap() += usize::from(events.contains(&(BARRIER, 0)));
-            }
-        });
-        let barriers = *barriers.lock().unwrap();
-        print!(" {:.1} |", barriers as f64 * 1e6 / LOOKUPS as f64);
-    }
-    println!();
-}
-
-/// Records are never freed, so each number of threads needs a process of its own.
-fn in_child(arguments: &[usize]) -> String {
-    let mut command = Command::new(std::env::current_exe().expect("this program's path"));
-    let output = command
-        .args(arguments.iter().map(usize::to_string))
-        .output();
-    let output = output.expect("this program runs");
-    let errors = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success(), "{errors}");
-    String::from_utf8_lossy(&output.stdout).into_owned()
-}
-
 fn main() {
-    if !cfg!(twochoice_count) {
-        return println!("The scaling counts need a build of their own: run scripts/scaling.");
-    }
-    // A thread that panicked would never pass its turn on.
-    std::panic::set_hook(Box::new(|panic| {
-        eprintln!("{panic}");
-        std::process::exit(1);
-    }));
-    let arguments = std::env::args().skip(1).map(|text| text.parse());
-    match arguments.collect::<Result<Vec<usize>, _>>().as_deref() {
-        Ok(&[alive, active]) => return count(alive, active),
-        Ok(&[alive]) => return count_barriers(alive),
-        _ => {}
-    }
-
-    let segments = Subject::new(ENTRIES).map.stats().segments;
-    println!("{ENTRIES} entries in {segments} segments, as on {CORES} cores. Lines per call:\n");
-    println!(
-        "| Call | Alive | Active | Atomic writes | Plain writes | Records read | All reads \
-         | Transfers | Meets |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|"
+    install_hooks(
+        |address| note(address, Access::Read),
+        |address| note(address, Access::Write),
+        |address| SEAT.set(Some(address / LINE / SEAT_LINES)),
     );
-    let tables = THREADS.map(|(alive, active)| in_child(&[alive, active]));
-    for row in 0..WORKLOADS.len() {
-        for table in &tables {
-            println!(
-                "{}",
-                table.lines().nth(row).expect("a row for each workload")
-            );
-        }
-    }
-    println!("\nBarriers in a million lookups, by the lookups between writes:\n");
-    println!("| Threads | 1,000 | 5,000 | 30,000 | 150,000 |\n|--:|--:|--:|--:|--:|");
-    for alive in [2, 64, 512] {
-        print!("{}", in_child(&[alive]));
-    }
+    let mut subject = Subject::default();
+    (0..ENTRIES).for_each(|_| subject.call(INSERT));
+    let stats = subject.map.stats();
+    println!(
+        "{ENTRIES} entries in {} groups and {} segments.",
+        stats.groups, stats.segments
+    );
+    println!("\nLines in a call:");
+    print_calls();
+    println!("\nLines in a call of 2 threads, long after a burst of {MOST_THREADS}:");
+    print_bursts();
+    println!("\nLines in all, to vacate the seats and take them again:");
+    print_vacating();
 }

@@ -51,6 +51,9 @@ pub use map::HashMap;
 pub use placement::Placement;
 pub use raw::TryReserveError;
 pub use set::HashSet;
+#[cfg(twochoice_count)]
+#[doc(hidden)]
+pub use shared::sync::counted::install_hooks;
 pub use stats::Stats;
 
 /// [`ConcurrentMap`] with its guards, entries and iterators.
