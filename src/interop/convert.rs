@@ -27,7 +27,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> From<HashMap<K, V, S>> for ConcurrentMap<K
 }
 
 impl<K, V, S> From<ConcurrentMap<K, V, S>> for HashMap<K, V, S> {
-    /// Takes over the table without hashing any key, and keeps the hasher and
+    /// Copies the table without hashing any key, and keeps the hasher and
     /// the [`Config`](crate::Config).
     ///
     /// ```
@@ -97,7 +97,7 @@ impl<T: Eq + Hash, S: BuildHasher> From<HashSet<T, S>> for ConcurrentSet<T, S> {
 }
 
 impl<T, S> From<ConcurrentSet<T, S>> for HashSet<T, S> {
-    /// Takes over the table without hashing any key, and keeps the hasher and
+    /// Copies the table without hashing any key, and keeps the hasher and
     /// the [`Config`](crate::Config).
     fn from(set: ConcurrentSet<T, S>) -> Self {
         Self {
