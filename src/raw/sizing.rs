@@ -49,7 +49,7 @@ impl Sharing {
             // Under 65,536 entries at `MAX_LOAD`.
             Self::OneOwner => 4096,
             // A loom model must reach a split within a few inserts.
-            Self::Shared if cfg!(twochoice_loom) => 2,
+            Self::Shared if cfg!(twochoice_loom) => 4,
             Self::Shared if depth < 5 => 256,
             Self::Shared => 2048,
         }

@@ -138,6 +138,11 @@ impl<'a> WriteHold<'a> {
         unsafe { self.header.as_ref() }.set_state(self.slot().0 % 16, state);
     }
 
+    /// Opens the slot with no marks, so that no reader gets in without the group's lock.
+    pub(super) fn end_unmarked(mut self) {
+        self.marks = Marks::NONE;
+    }
+
     /// Leaves the slot's state as it is.
     #[inline]
     fn into_hold(self) -> Hold<'a> {

@@ -297,7 +297,7 @@ impl<'a, K, V> Locked<'a, K, V> {
                     turn.patience,
                     reading,
                 )
-                .map(|()| search.seat().class.mark)
+                .map(|()| Marks::NONE)
             }
             None => self.unused(turn.patience),
         };
@@ -317,9 +317,15 @@ impl<'a, K, V> Locked<'a, K, V> {
                 });
                 Err(obstacle)
             }
-            _ => {
+            Err(obstacle) => {
                 drop(wanted);
-                outcome.map(|marks| self.into_free(marks))
+                Err(obstacle)
+            }
+            Ok(marks) => {
+                // A search that has not been waited for may have found the lock free, and be about
+                // to read the state. Any mark there would let it in.
+                wanted.into_iter().for_each(|it| it.held.end_unmarked());
+                Ok(self.into_free(marks))
             }
         }
     }
@@ -429,7 +435,11 @@ fn spill<'s, K, V>(
     let pair = segment.graph().pair(hash.position, hash.tag.spread());
     block.group(pair.second).prefetch_header();
     block.group(pair.second).prefetch_entries();
-    if inside.tally().spills.fetch_add(1, Relaxed) >= segment.credit() {
+    // All of a segment's writers share the tally's line, so a large segment counts a sample.
+    let weight = if block.shape().groups < 128 { 1 } else { 8 };
+    if (u32::from(hash.tag.byte()) + 1).is_multiple_of(weight)
+        && inside.tally().spills.fetch_add(weight, Relaxed) >= segment.credit()
+    {
         return Err(Obstacle::Upkeep(Upkeep::Room(Trouble::Spill)));
     }
     let second = (pair.second != pair.first).then(|| Lock::take(block.group(pair.second)));

@@ -14,6 +14,7 @@ mod race;
 
 mod counting;
 mod freezing;
+mod moving;
 mod reading;
 mod stepping;
 mod waiting;

@@ -119,6 +119,28 @@ fn a_writer_waits_for_two_readers() {
         .ends_in(&["Some(1), 1, 1 -> []"]);
 }
 
+/// The reader lets the writer run under each guard. Once it has been overtaken, the writer closes
+/// the slot. No lookup may get in between the end of that and the write.
+#[test]
+fn a_writer_closes_a_slot_to_a_reader_that_keeps_coming_back() {
+    race([1])
+        .thread(|map| raise(map, 1))
+        .prepared(|map, cue| {
+            let mut guard = map.get(&key(1)).unwrap();
+            cue.start();
+            for _ in 0..2 {
+                yield_now();
+                guard.get();
+                drop(guard);
+                guard = map.get(&key(1)).unwrap();
+                if guard.get() != 1 {
+                    break;
+                }
+            }
+        })
+        .ends_in(&["Some(1), () -> [11]"]);
+}
+
 /// A key whose comparison lets other threads run, twice.
 #[derive(Hash)]
 struct Slow(u64);
