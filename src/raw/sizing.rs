@@ -30,7 +30,7 @@ pub(crate) enum Sharing {
     /// Large segments: a mid-sized map needs no directory.
     OneOwner,
     /// Other threads wait while a segment is rebuilt, so segments split early and stay smaller.
-    Shared,
+    Shared { threads: usize },
 }
 
 impl Sharing {
@@ -39,7 +39,7 @@ impl Sharing {
     fn step(self) -> f64 {
         match self {
             Self::OneOwner => 1.5,
-            Self::Shared => 1.42,
+            Self::Shared { .. } => 1.42,
         }
     }
 
@@ -49,9 +49,10 @@ impl Sharing {
             // Under 65,536 entries at `MAX_LOAD`.
             Self::OneOwner => 4096,
             // A loom model must reach a split within a few inserts.
-            Self::Shared if cfg!(twochoice_loom) => 4,
-            Self::Shared if depth < 5 => 256,
-            Self::Shared => 2048,
+            Self::Shared { .. } if cfg!(twochoice_loom) => 4,
+            // With too few segments, every thread would soon run into each rebuild.
+            Self::Shared { threads } if 1 << depth < threads.clamp(2, 64) * 16 => 256,
+            Self::Shared { .. } => 2048,
         }
     }
 
@@ -62,7 +63,7 @@ impl Sharing {
     fn with_margin(self, expected: f64) -> f64 {
         match self {
             Self::OneOwner => (expected * 1.05).max(expected + 4.0 * expected.sqrt()),
-            Self::Shared => (expected * 1.02).max(expected + 3.0 * expected.sqrt()),
+            Self::Shared { .. } => (expected * 1.02).max(expected + 3.0 * expected.sqrt()),
         }
     }
 }
@@ -267,7 +268,7 @@ mod tests {
 
     #[test]
     fn only_a_table_that_will_double_stops_early() {
-        for sharing in [Sharing::OneOwner, Sharing::Shared] {
+        for sharing in [Sharing::OneOwner, Sharing::Shared { threads: 1 }] {
             let plans = growth(sharing).filter(|(_, plan)| plan.shape.groups > 2);
             for (depth, plan) in plans.take(30) {
                 let small = (u64::from(plan.shape.groups) << depth) < DOUBLING_GROUPS;

@@ -22,20 +22,18 @@ pub(super) fn reload(byte: &Cell<u8>) -> u8 {
 #[repr(C, align(16))]
 pub(crate) struct Pair<T>(pub(crate) [T; 2]);
 
-/// Loads both words as `Acquire` loads would, and gives their bytes from the lowest up.
+/// Loads the bytes of both words, from the lowest up, as an `Acquire` load of each byte would.
 #[inline]
-#[cfg_attr(
-    any(twochoice_loom, twochoice_count),
-    expect(dead_code, reason = "they see each load")
-)]
+#[cfg_attr(twochoice_loom, expect(dead_code, reason = "loom must see each load"))]
 pub(crate) fn load_pair(pair: &Pair<AtomicU64>) -> [u8; 16] {
     #[cfg(all(
         target_arch = "x86_64",
+        target_pointer_width = "64",
         target_feature = "sse2",
         not(any(miri, twochoice_portable))
     ))]
-    // SAFETY: it reads the 16 aligned bytes of `pair`. x86-64 reads each aligned word of a vector
-    // atomically, and every load there acquires. The block is not marked pure or read-only, so the
+    // SAFETY: it reads the 16 aligned bytes of `pair`. x86-64 tears no byte, and no caller needs two
+    // bytes to be of one moment. Every load there acquires. The block is not marked pure or read-only, so the
     // compiler moves no access across it. The compiler's own code for two atomic loads takes five
     // instructions.
     unsafe {
@@ -45,6 +43,7 @@ pub(crate) fn load_pair(pair: &Pair<AtomicU64>) -> [u8; 16] {
     }
     #[cfg(not(all(
         target_arch = "x86_64",
+        target_pointer_width = "64",
         target_feature = "sse2",
         not(any(miri, twochoice_portable))
     )))]

@@ -105,7 +105,8 @@ pub(super) struct WriteHold<'a> {
 }
 
 impl<'a> WriteHold<'a> {
-    /// The caller has the lock of the slot, which is open. This ends its search.
+    /// The caller has the lock of the slot, which is open. This ends its search. A slot that
+    /// becomes wanted may still have readers.
     #[inline]
     pub(super) fn new<K, V>(
         slot: SharedSlot<'_, K, V>,

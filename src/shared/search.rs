@@ -5,7 +5,9 @@
 //! - A key is read only under its group's lock, through a hold, or by a search that has announced
 //!   that group and found its own mark in the slot.
 //! - A slot is changed, moved or emptied only under its group's lock. The writer has first seen
-//!   that no seat of a marked class holds the slot or reads the group.
+//!   that no seat of a marked class holds the slot or reads the group. A writer that has closed the
+//!   slot may instead wait for the searches that came before. It must then leave the slot without
+//!   marks until it is done.
 //! - A key is inserted only under the lock of its first group.
 //! - Unless its segment is frozen, an entry moves only from its first group to its second. A search
 //!   goes the same way, and so cannot miss it.
@@ -505,7 +507,7 @@ impl<K, V> Directory<K, V> {
         prefetch: Prefetch,
     ) -> Attempt<Option<Seen<'_, K, V>>> {
         let Some(search) = self.enter(hash.position, Activity::reading_first) else {
-            return Err(self.closed().into());
+            return Err(Obstacle::at_entry(self));
         };
         let (first, seat) = (search.first_group(hash.position), search.seat());
         let slot = 'found: {
@@ -543,7 +545,7 @@ impl<K, V> Directory<K, V> {
         eq: impl Fn(&K) -> bool + Copy,
     ) -> Attempt<Option<Locked<'_, K, V>>> {
         let Some(search) = self.enter(hash.position, Activity::locking) else {
-            return Err(self.closed().into());
+            return Err(Obstacle::at_entry(self));
         };
         let first = search.first_group(hash.position);
         first.prefetch_entries();
@@ -577,7 +579,7 @@ impl<K, V> Directory<K, V> {
         config: &Config,
     ) -> Attempt<Result<Locked<'_, K, V>, Room<'_, K, V>>> {
         let Some(search) = self.enter(hash.position, Activity::locking) else {
-            return Err(self.closed().into());
+            return Err(Obstacle::at_entry(self));
         };
         // SAFETY: the block lives until the search ends, and every lock is given up before that.
         let first = unsafe { search.first_group(hash.position).detach() };
@@ -673,7 +675,7 @@ impl<'a, K, V> Scan<'a, K, V> {
         Ok(Self {
             search: directory
                 .enter(position, activity)
-                .ok_or_else(|| directory.closed())?,
+                .ok_or_else(|| Obstacle::at_entry(directory))?,
             position,
             announced: group,
         })

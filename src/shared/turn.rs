@@ -1,14 +1,15 @@
 //! What can be in a call's way, and how the call waits for it.
 //!
 //! An attempt never waits. It gives up its locks, ends its search and names an [`Obstacle`]. The
-//! call then deals with that, holding nothing, and makes another attempt.
+//! call then deals with that, and makes another attempt. Meanwhile it holds only a slot that it has
+//! closed to readers, if any.
 
 use smallvec::SmallVec;
 
 use crate::raw::block::SlotId;
 use crate::raw::segment::Trouble;
 use crate::shared::activity::{Access, Token};
-use crate::shared::directory::{Closed, Directory};
+use crate::shared::directory::Directory;
 use crate::shared::guard::WriteHold;
 use crate::shared::seat::{Seat, Waiter};
 use crate::shared::sync;
@@ -26,7 +27,9 @@ pub(super) enum Patience {
 
 #[derive(Clone, Copy)]
 pub(super) enum Obstacle {
-    Closed(Closed),
+    /// The table has no memory.
+    Unallocated,
+    Frozen,
     /// Another thread has a group's lock for a moment.
     Contended,
     /// Another thread is comparing keys in the slot's group, without the lock.
@@ -51,10 +54,14 @@ pub(super) enum Upkeep {
     Tidying,
 }
 
-impl From<Closed> for Obstacle {
+impl Obstacle {
+    /// Why a search could not start.
     #[inline]
-    fn from(closed: Closed) -> Self {
-        Self::Closed(closed)
+    pub(super) fn at_entry<K, V>(directory: &Directory<K, V>) -> Self {
+        match directory.is_allocated() {
+            true => Self::Frozen,
+            false => Self::Unallocated,
+        }
     }
 }
 
@@ -132,7 +139,7 @@ impl<'a> Turn<'a> {
         let (slot, held) = match obstacle {
             Obstacle::Held(slot, held) => (slot, held),
             Obstacle::Reserved(slot) => (slot, Access::Exclusive),
-            Obstacle::Closed(Closed::Frozen) => {
+            Obstacle::Frozen => {
                 drop(directory.await_thaw(position));
                 return Ok(());
             }

@@ -268,9 +268,6 @@ impl<T> Cell<T> {
     }
 }
 
-/// [`Word`] keeps `SeqCst` accesses in order without help.
-pub(crate) fn order_write_then_read() {}
-
 pub(crate) fn pause(rounds: &mut u32) {
     *rounds = rounds.saturating_add(1);
     loom::thread::yield_now();

@@ -3,7 +3,6 @@
 use crate::raw::hash::{Hash, KeyHash};
 use crate::raw::{BATCH, key_memory};
 use crate::shared::activity::Access;
-use crate::shared::directory::Closed;
 use crate::shared::guard::{Exclusive, RawEntry, Shared};
 use crate::shared::search::{Free, Prefetch, Room};
 use crate::shared::table::SharedTable;
@@ -16,7 +15,7 @@ type Place<'a, K, V> = Result<Free<'a, K, V>, Room<'a, K, V>>;
 #[inline(always)]
 fn or_absent<T>(attempt: Attempt<Option<T>>) -> Attempt<Option<T>> {
     match attempt {
-        Err(Obstacle::Closed(Closed::Unallocated) | Obstacle::Reserved(_)) => Ok(None),
+        Err(Obstacle::Unallocated | Obstacle::Reserved(_)) => Ok(None),
         attempt => attempt,
     }
 }
@@ -54,7 +53,7 @@ impl<K, V> SharedTable<K, V> {
     ) -> Result<Option<Shared<'_, K, V>>, Busy> {
         match self.directory.read(hash, eq, prefetch) {
             Ok(seen) => Ok(seen.map(|seen| seen.share())),
-            Err(Obstacle::Closed(Closed::Unallocated)) => Ok(None),
+            Err(Obstacle::Unallocated) => Ok(None),
             Err(_) => Ok(self
                 .share_again(hash, &{ eq }, patience)?
                 .map(Shared::rebuilt)),
@@ -112,7 +111,7 @@ impl<K, V> SharedTable<K, V> {
         let hash = self.seed.mix(hash);
         match self.directory.read(hash, eq, Prefetch::Entries) {
             Ok(seen) => return seen.is_some(),
-            Err(Obstacle::Closed(Closed::Unallocated)) => return false,
+            Err(Obstacle::Unallocated) => return false,
             Err(_) => {}
         }
         !matches!(self.share_again(hash, &{ eq }, Patience::GiveUp), Ok(None))
@@ -209,7 +208,7 @@ impl<K, V> SharedTable<K, V> {
                 Ok(free) => return Ok(Some(f(free))),
                 Err(obstacle) => obstacle,
             },
-            Ok(None) | Err(Obstacle::Closed(Closed::Unallocated)) => return Ok(None),
+            Ok(None) | Err(Obstacle::Unallocated) => return Ok(None),
             Err(obstacle) => obstacle,
         };
         match self.free_again(hash, &{ eq }, rehash, patience, obstacle)? {
@@ -330,7 +329,7 @@ impl<K, V> SharedTable<K, V> {
         let mut turn = Turn::new(patience);
         loop {
             match obstacle {
-                Obstacle::Closed(Closed::Unallocated) => self.allocate(),
+                Obstacle::Unallocated => self.allocate(),
                 Obstacle::Upkeep(Upkeep::Room(trouble)) => self.make_room(hash, trouble, rehash),
                 Obstacle::Upkeep(Upkeep::MoreLocks) => self.add_locks(rehash),
                 _ => self.overcome(&mut turn, hash.position, obstacle, Access::Exclusive)?,

@@ -46,7 +46,14 @@ impl<K, V> SharedTable<K, V> {
 
     fn grow(&self, frozen: Frozen<'_, K, V>, rehash: impl Fn(&K) -> KeyHash) {
         let (range, shape) = (frozen.segment().range(), frozen.segment().shape());
-        let plan = Plan::grow(range, shape, self.config, Sharing::Shared);
+        let plan = Plan::grow(
+            range,
+            shape,
+            self.config,
+            Sharing::Shared {
+                threads: self.directory.seats.count(),
+            },
+        );
         self.rebuild(frozen, plan, rehash);
     }
 
@@ -94,7 +101,7 @@ impl<K, V> SharedTable<K, V> {
         let groups = frozen.segment().shape().groups as usize;
         let bytes = Entries::<K, V>::pitch(self.config.group_slots).saturating_mul(2 * groups);
         if frozen.segment().range().is_all()
-            && groups < GROUPS_PER_THREAD * self.directory.seats.listed().count()
+            && groups < GROUPS_PER_THREAD * self.directory.seats.count()
             && bytes <= SPREAD_BYTES
             && !self.is_within_promise()
         {
@@ -158,7 +165,8 @@ impl<K, V> SharedTable<K, V> {
         if len == 0 {
             return Self::new(self.config);
         }
-        // A `Clone` that allocates, or takes a lock, should not keep a whole segment waiting.
+        // A `Clone` that allocates should not keep a whole segment waiting, and such a type has a
+        // `Drop`.
         let mut segments = Parts::new();
         let copy = |frozen: Frozen<'_, K, V>| frozen.copy().map(|copy| segments.push(copy));
         if !needs_drop::<(K, V)>() && self.each_frozen(copy).is_some() {
