@@ -1,6 +1,6 @@
 //! `len`, and the vacating of seats, which moves their counts.
 
-use crate::entries::{Map, Number, get, insert, key, remove};
+use crate::entries::{Map, Number, Watched, get, insert, key, remove};
 use crate::race::{Cue, Race, race, take_seat};
 
 #[test]
@@ -49,6 +49,26 @@ fn a_seat_is_taken_over_while_its_thread_comes_back() {
         ]);
 }
 
+/// The first thread gets its index from another map. It and the fourth then have one index and no
+/// seat, so either may find the seat that the other has just made.
+#[test]
+fn two_first_calls_with_one_index() {
+    race([])
+        .preemptions(1)
+        .prepared(|map, cue| {
+            take_seat(&Map::<Watched>::default());
+            cue.start();
+            get(map, 1)
+        })
+        .thread(|_| ())
+        .prepared(|map, cue| {
+            insert(map, 1, 1);
+            cue.start();
+        })
+        .newcomer(|map| get(map, 1))
+        .ends_in(&["Some(1), (), (), Some(1) -> [1]"]);
+}
+
 #[test]
 fn a_seat_with_an_older_hold_is_not_taken_over() {
     let holder = |map: &Map, cue: &Cue| {
@@ -95,4 +115,19 @@ fn vacating_against_a_reader_and_a_writer() {
         "Some(1), Some(1), 2 -> [5, 3]",
         "Some(1), Some(5), 2 -> [5, 3]",
     ]);
+}
+
+/// The writer may learn that the guard has gone only from the thread that vacated its seat. Seats
+/// are vacated in order, so the writer can still have its own by then.
+#[test]
+fn vacating_against_a_guard_and_a_writer() {
+    let race = race([1])
+        .preemptions(1)
+        .prepared(|map, cue| {
+            let guard = map.get(&key(1)).unwrap();
+            cue.start();
+            guard.get()
+        })
+        .thread(|map| insert(map, 1, 5));
+    against_vacating(race).ends_in(&["1, Some(1), 2 -> [5, 3]"]);
 }

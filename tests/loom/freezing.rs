@@ -139,6 +139,25 @@ fn a_split_against_a_lookup_of_each_key() {
     }
 }
 
+/// A directory that has been replaced still leads to the segments that did not split. A lookup must
+/// not go that way once they have been frozen.
+#[test]
+fn a_split_and_clearing_against_a_lookup() {
+    for last in (1..3).map(splitting_key) {
+        race(1..last)
+            .group_slots(1)
+            .preemptions(0)
+            .thread(move |map| {
+                insert(map, last, last);
+                map.clear();
+            })
+            .thread(move |map| {
+                (1..last).all(|number| get(map, number).is_none_or(|it| it == number))
+            })
+            .ends_in(&["(), true -> []"]);
+    }
+}
+
 #[test]
 fn a_split_against_a_write_guard() {
     let (race, mut all) = split(splitting_key(0));

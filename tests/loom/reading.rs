@@ -29,6 +29,23 @@ fn a_lookup_against_a_write_guard() {
     );
 }
 
+/// The first and third seats are of one class. So the mark that the guard gives back, without the
+/// lock, lets the reader in.
+#[test]
+fn a_lookup_against_a_write_guard_of_its_own_class() {
+    race([1])
+        .preemptions(1)
+        .prepared(|map, cue| {
+            get(map, 1);
+            let mut guard = map.get_mut(&key(1)).unwrap();
+            cue.start();
+            guard.add(10)
+        })
+        .thread(|_| ())
+        .thread(|map| get(map, 1))
+        .ends_in(&["1, (), Some(11) -> [11]"]);
+}
+
 #[test]
 fn a_lookup_against_a_new_key() {
     against_a_lookup(

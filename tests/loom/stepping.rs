@@ -1,7 +1,7 @@
 //! `retain`, which trades its guard for one on the next entry of the same group.
 
-use crate::entries::{Map, Number, Plain};
-use crate::race::Race;
+use crate::entries::{Map, Number, Plain, insert, key};
+use crate::race::{Race, filled, race, rehearse};
 
 type PlainMap = Map<u64, Plain>;
 
@@ -61,6 +61,29 @@ fn a_step_against_a_reader_of_the_next_entry() {
             })
             .ends_in(&["(), Some(2) -> [1, 12]", "(), Some(12) -> [1, 12]"]);
     }
+}
+
+/// The writer may learn that the lookup has ended only from the hold that the step leaves.
+#[test]
+fn a_lookup_and_a_step_against_a_writer() {
+    // The key that is looked up goes in first and is visited last, so it has a group to itself.
+    let mut all = (2..12).flat_map(|last| (12..22).map(move |first| [last, first, first + 100]));
+    let is_visited_last = |keys: &[u64; 3]| {
+        let keys = *keys;
+        rehearse(move || filled(2, keys).iter().last().unwrap().get() == keys[0])
+    };
+    let keys @ [last, ..] = all.find(is_visited_last).unwrap();
+    race(keys)
+        .group_slots(2)
+        .preemptions(1)
+        .prepared(move |map, cue| {
+            drop(map.get(&key(last)));
+            cue.start();
+            map.get(&key(last)).unwrap().get();
+            map.retain(|_, _| true);
+        })
+        .thread(move |map| insert(map, last, last))
+        .ends_in(&[&format!("(), Some({last}) -> {keys:?}")]);
 }
 
 #[test]
