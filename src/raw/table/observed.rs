@@ -9,7 +9,7 @@ use crate::raw::error::TryReserveError;
 use crate::raw::hash::{Hash, KeyHash, Seed};
 use crate::raw::header::Plain;
 use crate::raw::observer::Observer;
-use crate::raw::segment::Segment;
+use crate::raw::segment::{Segment, Trouble};
 use crate::raw::sizing::Plan;
 use crate::raw::table::{Pieces, Table};
 
@@ -55,10 +55,25 @@ impl<K: Eq, V> FixedTable<K, V> {
         if self.get(hash, &key, observer).is_some() {
             return false;
         }
+        self.charge(mixed(hash), observer);
         let vacant = self.0.vacant_without_growth(mixed(hash), observer);
         let address = std::ptr::from_ref(vacant.insert(key, value).get()).addr();
         observer.touched(address);
         !self.extent(hash).addresses.contains(&address)
+    }
+
+    /// Counts a spill as a growing table does. The checkup that may follow reads every header.
+    #[inline]
+    fn charge(&mut self, hash: Hash, observer: &impl Observer) {
+        let first = self.0.first(hash.position, |_| ());
+        let spills = first.group.tags().vacancy(first.favoured).is_none();
+        let segment = self.0.segments.get_mut(hash.position);
+        if spills && segment.charge(Trouble::Spill, 1) {
+            segment.checkup();
+            for group in segment.block().groups() {
+                observer.group_read(group.address());
+            }
+        }
     }
 
     /// The block in which a key with this hash is looked for.
