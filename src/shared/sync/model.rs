@@ -26,7 +26,12 @@ pub(crate) const SCAN_BUDGET: usize = 16;
 
 /// The loads in one execution that may miss the newest store. Like the bound on preemptions, it
 /// keeps the number of executions down.
-const STALE_LOADS: usize = 1;
+static STALE_LOADS: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| {
+    let bound = std::env::var("LOOM_STALE_LOADS");
+    bound.map_or(1, |bound| {
+        bound.parse().expect("LOOM_STALE_LOADS is a number")
+    })
+});
 
 /// More than the stores that loom remembers of one atomic.
 const HISTORY: usize = 8;
@@ -101,7 +106,7 @@ impl Word {
 
     fn load(&self, order: Ordering) -> u64 {
         let (thread, stale_loads) = (thread_number(), &EXECUTION.stale_loads);
-        if stale_loads.get() >= STALE_LOADS {
+        if stale_loads.get() >= *STALE_LOADS {
             return self.value(self.load_newest(order), order);
         }
         let mut number = self.number.load(order);

@@ -8,13 +8,22 @@
 #![cfg(twochoice_loom)]
 #![allow(unsafe_code)]
 
+#[path = "loom/arena.rs"]
 mod arena;
+#[path = "loom/entries.rs"]
 mod entries;
+#[path = "loom/race.rs"]
 mod race;
 
+#[path = "loom/counting.rs"]
 mod counting;
+#[path = "loom/freezing.rs"]
 mod freezing;
+#[path = "loom/moving.rs"]
 mod moving;
+#[path = "loom/reading.rs"]
 mod reading;
+#[path = "loom/stepping.rs"]
 mod stepping;
+#[path = "loom/waiting.rs"]
 mod waiting;
