@@ -7,6 +7,7 @@
 
 use crate::placement::Side;
 use crate::raw::header::{FILTER, Header};
+use crate::raw::observer::Observer;
 use crate::raw::segment::Segment;
 
 /// What an insert met.
@@ -81,7 +82,7 @@ impl<K, V, H: Header> Segment<K, V, H> {
     }
 
     /// Counts the entries and renews the credit.
-    pub(crate) fn checkup(&mut self) -> Verdict {
+    pub(crate) fn checkup(&mut self, observer: &impl Observer) -> Verdict {
         if !self.block.is_allocated() {
             return Verdict::Swamped;
         }
@@ -92,7 +93,7 @@ impl<K, V, H: Header> Segment<K, V, H> {
         // Each spill adds an entry, so a count that lags behind them means removals. Those leave
         // stale bits in the filters. They also mean that the next checkup can wait.
         if len.min(limit) < before + groups.div_ceil(8) as usize {
-            self.refresh_filters();
+            self.refresh_filters(observer);
             self.credit = self.credit.max(2 * groups);
         }
         self.credit += overflow as u32 / 4;
@@ -108,8 +109,9 @@ impl<K, V, H: Header> Segment<K, V, H> {
     }
 
     /// Works the filters out afresh. The tags are enough for that.
-    fn refresh_filters(&mut self) {
+    fn refresh_filters(&mut self, observer: &impl Observer) {
         for group in self.block.groups() {
+            observer.group_read(group.address());
             group.header().set_byte(FILTER, 0);
         }
         for (index, group) in (0..).zip(self.block.groups()) {

@@ -53,7 +53,7 @@ impl<K, V, H: Header> Table<K, V, H> {
         let (range, shape) = (segment.range(), segment.shape());
         let verdict = match full && self.len >= self.promised {
             true => Verdict::Full,
-            false => segment.checkup(),
+            false => segment.checkup(&()),
         };
         if verdict == Verdict::Roomy || (verdict == Verdict::Full && self.len < self.promised) {
             segment.tidy(self.config, NONE_PINNED);

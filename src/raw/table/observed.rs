@@ -62,17 +62,14 @@ impl<K: Eq, V> FixedTable<K, V> {
         !self.extent(hash).addresses.contains(&address)
     }
 
-    /// Counts a spill as a growing table does. The checkup that may follow reads every header.
+    /// Counts a spill as a growing table does.
     #[inline]
     fn charge(&mut self, hash: Hash, observer: &impl Observer) {
         let first = self.0.first(hash.position, |_| ());
         let spills = first.group.tags().vacancy(first.favoured).is_none();
         let segment = self.0.segments.get_mut(hash.position);
         if spills && segment.charge(Trouble::Spill, 1) {
-            segment.checkup();
-            for group in segment.block().groups() {
-                observer.group_read(group.address());
-            }
+            segment.checkup(observer);
         }
     }
 
