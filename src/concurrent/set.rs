@@ -131,7 +131,7 @@ impl<K: Eq + Hash, S: BuildHasher> ConcurrentSet<K, S> {
     /// let _reader = set.get("a");
     /// assert!(!set.insert("a"));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn insert(&self, key: K) -> bool {
         let (table, hash) = (&self.map.table, self.map.hash(&key));
         // The table's insert would wait for the key's readers, only to
@@ -148,7 +148,7 @@ impl<K: Eq + Hash, S: BuildHasher> ConcurrentSet<K, S> {
     /// assert!(set.contains("a"));
     /// assert!(!set.contains("b"));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn contains<Q>(&self, key: &Q) -> bool
     where
         Q: Hash + Equivalent<K> + ?Sized,

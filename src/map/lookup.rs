@@ -21,7 +21,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// assert_eq!(map.get("tea"), Some(&3));
     /// assert_eq!(map.get("jam"), None);
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get<Q>(&self, k: &Q) -> Option<&V>
     where
         K: Borrow<Q>,
@@ -37,7 +37,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// let map = HashMap::from([("tea", 3), ("jam", 5)]);
     /// assert_eq!(map.get_key_value("tea"), Some((&"tea", &3)));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get_key_value<Q>(&self, k: &Q) -> Option<(&K, &V)>
     where
         K: Borrow<Q>,
@@ -56,7 +56,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// assert!(map.contains_key("tea"));
     /// assert!(!map.contains_key("oil"));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn contains_key<Q>(&self, k: &Q) -> bool
     where
         K: Borrow<Q>,
@@ -73,7 +73,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// *map.get_mut("tea").unwrap() += 1;
     /// assert_eq!(map["tea"], 4);
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get_mut<Q>(&mut self, k: &Q) -> Option<&mut V>
     where
         K: Borrow<Q>,
@@ -172,7 +172,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// assert_eq!(map.insert("tea", 3), None);
     /// assert_eq!(map.insert("tea", 4), Some(3));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn insert(&mut self, k: K, v: V) -> Option<V> {
         let hash = KeyHash::of(&self.hasher, &k);
         self.table
@@ -188,7 +188,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// *map.entry("oil").or_insert(0) += 1;
     /// assert_eq!((map["tea"], map["oil"]), (4, 1));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn entry(&mut self, key: K) -> Entry<'_, K, V> {
         let hash = KeyHash::of(&self.hasher, &key);
         let rehash = |key: &K| KeyHash::of(&self.hasher, key);
@@ -206,7 +206,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// assert_eq!(map.remove("tea"), Some(3));
     /// assert_eq!(map.remove("tea"), None);
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn remove<Q>(&mut self, k: &Q) -> Option<V>
     where
         K: Borrow<Q>,
@@ -222,7 +222,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// let mut map = HashMap::from([("tea", 3), ("jam", 5)]);
     /// assert_eq!(map.remove_entry("tea"), Some(("tea", 3)));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn remove_entry<Q>(&mut self, k: &Q) -> Option<(K, V)>
     where
         K: Borrow<Q>,

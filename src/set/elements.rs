@@ -17,7 +17,7 @@ impl<T: Eq + Hash, S: BuildHasher> HashSet<T, S> {
     /// assert!(set.contains("a"));
     /// assert!(!set.contains("b"));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn contains<Q>(&self, value: &Q) -> bool
     where
         T: Borrow<Q>,
@@ -52,7 +52,7 @@ impl<T: Eq + Hash, S: BuildHasher> HashSet<T, S> {
     /// assert!(set.insert("a"));
     /// assert!(!set.insert("a"));
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn insert(&mut self, value: T) -> bool {
         self.map.insert(value, ()).is_none()
     }

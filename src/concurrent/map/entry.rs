@@ -33,7 +33,7 @@ pub enum Entry<'a, K, V> {
 }
 
 impl<'a, K, V> Entry<'a, K, V> {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn new(raw: RawEntry<'a, K, V>) -> Self {
         match raw {
             RawEntry::Occupied(held, key) => Self::Occupied(OccupiedEntry { held, key }),
@@ -60,7 +60,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// Calls `f` on the value, if there is one.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn and_modify(mut self, f: impl FnOnce(&mut V)) -> Self {
         if let Self::Occupied(entry) = &mut self {
             f(entry.get_mut());
@@ -69,7 +69,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// Inserts `V::default()` if the key is absent, and returns a write guard.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn or_default(self) -> RefMut<'a, K, V>
     where
         V: Default,
@@ -78,7 +78,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     }
 
     /// Inserts `value` if the key is absent, and returns a write guard.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn or_insert(self, value: V) -> RefMut<'a, K, V> {
         self.or_insert_with(|| value)
     }
@@ -86,7 +86,7 @@ impl<'a, K, V> Entry<'a, K, V> {
     /// Inserts `value()` if the key is absent, and returns a write guard. The
     /// key is held while `value` runs, so of several threads that race for it,
     /// only one computes a value.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn or_insert_with(self, value: impl FnOnce() -> V) -> RefMut<'a, K, V> {
         match self {
             Self::Occupied(entry) => {

@@ -91,7 +91,7 @@ pub struct Iter<'a, K, V, S = RandomState, M = ConcurrentMap<K, V, S>> {
 impl<'a, K, V, S, M> Iterator for Iter<'a, K, V, S, M> {
     type Item = RefMulti<'a, K, V>;
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn next(&mut self) -> Option<Self::Item> {
         self.walk.next_shared().map(RefMulti::new)
     }
@@ -126,7 +126,7 @@ pub struct IterMut<'a, K, V, S = RandomState, M = ConcurrentMap<K, V, S>> {
 impl<'a, K, V, S, M> Iterator for IterMut<'a, K, V, S, M> {
     type Item = RefMutMulti<'a, K, V>;
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn next(&mut self) -> Option<Self::Item> {
         self.walk.next_exclusive().map(RefMutMulti::new)
     }
