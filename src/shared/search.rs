@@ -17,7 +17,7 @@ use crate::Config;
 use crate::placement::Side;
 use crate::raw::hash::{Hash, Tag};
 use crate::raw::header::{Header, Lanes};
-use crate::raw::segment::Trouble;
+use crate::raw::segment::{Trouble, find_in};
 use crate::shared::activity::{Access, Activity};
 use crate::shared::directory::{Directory, Inside, Search, SharedGroup, SharedSlot};
 use crate::shared::guard::{Exclusive, Reserved, Shared, WriteHold};
@@ -41,15 +41,21 @@ impl<'s, K, V> Lock<'s, K, V> {
         }
     }
 
+    /// Locks a key's first group. Unlike `take`, it counts a collision towards growth.
+    #[inline(always)]
+    fn take_first(group: SharedGroup<'s, K, V>, search: &Search<'_, K, V>) -> Attempt<Self> {
+        group.prefetch_entries();
+        if !group.header().try_lock() {
+            collide(search.inside(), group.header())?;
+        }
+        Ok(Self(group))
+    }
+
     /// The slot of the group that has `tag` and a key that `eq` accepts.
     #[inline(always)]
     fn find(&self, tag: Tag, eq: impl Fn(&K) -> bool) -> Option<SharedSlot<'s, K, V>> {
-        // SAFETY: the slot is occupied, and keys change only under the lock.
-        self.0.find(
-            tag,
-            #[inline(always)]
-            |slot| eq(unsafe { slot.key() }).then_some(slot),
-        )
+        // SAFETY: keys change only under the lock.
+        unsafe { find_in(self.0, tag, eq, &()) }
     }
 
     /// Leaves the group locked, for a [`Locked`] or a [`Room`] to unlock.
@@ -548,11 +554,7 @@ impl<K, V> Directory<K, V> {
             return Err(Obstacle::at_entry(self));
         };
         let first = search.first_group(hash.position);
-        first.prefetch_entries();
-        if !first.header().try_lock() {
-            collide(search.inside(), first.header())?;
-        }
-        let lock = Lock(first);
+        let lock = Lock::take_first(first, &search)?;
         let slot = if let Some(slot) = lock.find(hash.tag, eq) {
             lock.keep();
             slot
@@ -583,11 +585,7 @@ impl<K, V> Directory<K, V> {
         };
         // SAFETY: the block lives until the search ends, and every lock is given up before that.
         let first = unsafe { search.first_group(hash.position).detach() };
-        first.prefetch_entries();
-        if !first.header().try_lock() {
-            collide(search.inside(), first.header())?;
-        }
-        let lock = Lock(first);
+        let lock = Lock::take_first(first, &search)?;
         if let Some(slot) = lock.find(hash.tag, eq) {
             lock.keep();
             // SAFETY: as in `lock`.

@@ -72,7 +72,7 @@ pub(crate) type Room<'a, K, V, H> = (Slot<'a, K, V, H>, Tag);
 ///
 /// No key of the group changes meanwhile.
 #[inline(always)]
-pub(super) unsafe fn find_in<'a, K, V, H: Header>(
+pub(crate) unsafe fn find_in<'a, K, V, H: Header>(
     group: Group<'a, K, V, H>,
     tag: Tag,
     mut eq: impl FnMut(&K) -> bool,
