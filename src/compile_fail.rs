@@ -19,6 +19,7 @@ macro_rules! prelude {
 use twochoice::{ConcurrentMap, ConcurrentSet, ReadOnlyView, concurrent_map::*};
 fn send<T: Send>(_: &T) {}
 fn sync<T: Sync>(_: &T) {}
+use futures_executor::block_on;
 let set = ConcurrentSet::<u8>::new();
 let mut map = ConcurrentMap::<u8, String>::new();
 map.insert(0, String::new());
@@ -62,6 +63,7 @@ borrows_from_guard! {
     value_of_mapped_ref_mut: "map.get_mut(&0).unwrap().map(|value| value)", "guard.value_mut()";
     pair_of_iter_item: "map.iter().next().unwrap()", "guard.pair()";
     value_of_iter_mut_item: "map.iter_mut().next().unwrap()", "guard.value_mut()";
+    value_of_async_ref: "block_on(map.get_async(&0)).unwrap()", "guard.value()";
     key_of_entry: "map.entry(2)", "guard.key()";
     value_of_occupied_entry: "map.entry(0).insert_entry(String::new())", "guard.get()";
 }
@@ -87,6 +89,7 @@ invariant! {
     iter_mut_in_values: "IterMut<'a, u8, T>";
     iter_mut_item_in_values: "RefMutMulti<'a, u8, T>";
     occupied_entry_in_values: "OccupiedEntry<'a, u8, T>";
+    async_entry_in_values: "AsyncEntry<'a, u8, T>";
     vacant_entry_in_values: "VacantEntry<'a, u8, T>";
 }
 
@@ -126,5 +129,9 @@ case!(sync_needs_sync_hasher, E0277: "sync(&None::<ConcurrentMap<u8, u8, " ["Cel
 case!(sync_set_needs_send_keys, E0277: "sync(&None::<ConcurrentSet<" ["MutexGuard<u8>", "u8"] ">>);");
 case!(sync_view_needs_sync_values, E0277: "sync(&None::<ReadOnlyView<u8, " ["Cell<u8>", "u8"] ">>);");
 case!(sync_ref_needs_sync_values, E0277: "" ["sync", "drop"] "(&ConcurrentMap::<u8, Cell<u8>>::new().get(&0));");
+case!(send_async_ref_needs_sync_values, E0277: "send(&None::<AsyncRef<u8, " ["Cell<u8>", "u8"] ">>);");
+case!(send_async_ref_mut_needs_send_values, E0277:
+    "send(&None::<AsyncRefMut<u8, " ["MutexGuard<u8>", "u8"] ">>);");
+case!(send_async_entry_needs_sync_keys, E0277: "send(&None::<AsyncEntry<" ["Cell<u8>", "u8"] ", u8>>);");
 case!(send_owning_iter_needs_send_values, E0277:
     "send(&ConcurrentMap::<u8, " ["Rc<u8>", "Arc<u8>"] ">::new().into_iter());");

@@ -44,7 +44,9 @@ pub use ahash::RandomState;
 pub use equivalent::Equivalent;
 
 pub use concurrent::dashmap_paths::*;
-pub use concurrent::map::{ConcurrentMap, Entry, OccupiedEntry, ReadOnlyView, VacantEntry};
+pub use concurrent::map::{
+    AsyncEntry, ConcurrentMap, Entry, OccupiedEntry, ReadOnlyView, VacantEntry,
+};
 pub use concurrent::set::ConcurrentSet;
 pub use config::Config;
 pub use map::HashMap;

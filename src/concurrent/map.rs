@@ -1,6 +1,8 @@
 //! [`ConcurrentMap`], with its guards, entries and iterators.
 
+mod asynchronous;
 mod entry;
+mod entry_ref;
 mod guards;
 mod iter;
 mod many_keys;
@@ -11,8 +13,13 @@ mod try_result;
 
 use std::hash::{BuildHasher, Hash};
 
-pub use self::entry::{Entry, OccupiedEntry, VacantEntry};
-pub use self::guards::{MappedRef, MappedRefMut, Ref, RefMulti, RefMut, RefMutMulti};
+pub use self::entry::{
+    AsyncEntry, AsyncOccupiedEntry, AsyncVacantEntry, Entry, OccupiedEntry, VacantEntry,
+};
+pub use self::entry_ref::EntryRef;
+pub use self::guards::{
+    AsyncRef, AsyncRefMut, MappedRef, MappedRefMut, Ref, RefMulti, RefMut, RefMutMulti,
+};
 pub use self::iter::{Iter, IterMut, OwningIter};
 pub use self::read_only::ReadOnlyView;
 pub use self::try_result::TryResult;
@@ -64,16 +71,48 @@ use crate::{Config, RandomState, Stats, TryReserveError};
 /// - A call that needs an entry that another thread holds waits for it. A call
 ///   that could only wait for the calling thread's own guard panics instead of
 ///   hanging.
-/// - A reader goes ahead of a waiting writer, until readers have overtaken that
-///   writer several times. Then new readers wait too, unless they have a guard on
-///   the map. So do not keep a read guard while you wait for another thread that
-///   reads the same key.
-/// - Guards are `!Send`. Do not hold one across an `.await`: another task on
-///   the same thread that wants the entry would meet that panic.
+/// - A free entry goes to whoever comes first, until a waiting call has been
+///   overtaken several times. Then others wait behind that call, even readers,
+///   unless they are threads that have a guard on the map. So do not keep a read
+///   guard while you wait for another thread that reads the same key.
+/// - These guards are `!Send`. To hold one across an `.await`, use the
+///   [async calls](#async).
 /// - Leaking a guard is safe. Its entry stays held until the map is dropped.
 /// - Two threads can still deadlock by taking two keys in opposite orders, as
 ///   with any two locks. [`update_many`](Self::update_many) takes several keys
 ///   without that risk.
+///
+/// # Async
+///
+/// [`get_async`](Self::get_async), [`get_mut_async`](Self::get_mut_async),
+/// [`entry_async`](Self::entry_async), [`insert_async`](Self::insert_async) and
+/// [`remove_async`](Self::remove_async) wait for a guard without blocking their
+/// thread. They work on any executor. Their futures and guards are `Send`, so a
+/// guard may be held across an `.await` and dropped on another thread.
+///
+/// ```
+/// use twochoice::{AsyncEntry, ConcurrentMap};
+///
+/// # async fn fetch(_: &str) -> String { String::from("<html>") }
+/// // However many tasks miss together, only one of them fetches.
+/// async fn page(cache: &ConcurrentMap<String, String>, url: &str) -> String {
+///     match cache.entry_async(url.to_owned()).await {
+///         AsyncEntry::Occupied(entry) => entry.get().clone(),
+///         AsyncEntry::Vacant(entry) => entry.insert(fetch(url).await).clone(),
+///     }
+/// }
+/// # assert_eq!(futures_executor::block_on(page(&ConcurrentMap::new(), "/")), "<html>");
+/// ```
+///
+/// - Threads and tasks can share a key, and neither kind starves.
+/// - A future that is dropped before it finishes has changed nothing.
+/// - A future that has been woken in vain takes a place in line. If it is then
+///   leaked, or neither polled nor dropped, other tasks can wait behind it for ever.
+/// - Nothing knows which task has an async guard. A call that needs its own task's
+///   guard to end therefore waits for ever, and does not panic. So does a blocking
+///   call on the only thread that could run the guard's task.
+/// - Like any call, a poll may do a step of growth. It may also wait on its thread
+///   for another thread's `Eq` or `Hash` to return.
 ///
 /// # Consistency
 ///

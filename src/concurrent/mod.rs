@@ -2,4 +2,5 @@
 
 pub(crate) mod dashmap_paths;
 pub(crate) mod map;
+mod polling;
 pub(crate) mod set;

@@ -1,14 +1,16 @@
 //! [`ConcurrentSet`], with its guards and iterators.
 
+mod asynchronous;
 mod guards;
 mod iter;
 mod traits;
 
 use std::hash::{BuildHasher, Hash};
 
-pub use self::guards::{Ref, RefMulti};
+pub use self::guards::{AsyncRef, Ref, RefMulti};
 pub use self::iter::{Iter, OwningIter};
 use super::map::ConcurrentMap;
+use crate::shared::{Caller, never_busy};
 use crate::{Config, Equivalent, RandomState, Stats};
 
 /// A hash set that threads share, with the API of `DashSet` 6.
@@ -133,11 +135,19 @@ impl<K: Eq + Hash, S: BuildHasher> ConcurrentSet<K, S> {
     /// ```
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn insert(&self, key: K) -> bool {
+        never_busy(self.insert_as(key, Caller::Thread))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn insert_as<'a>(&'a self, key: K, caller: Caller<'_, 'a>) -> Result<bool, K> {
         let (table, hash) = (&self.map.table, self.map.hash(&key));
         // The table's insert would wait for the key's readers, only to
         // overwrite `()`.
-        !table.contains(hash, |k| *k == key)
-            && table.insert(hash, key, (), self.map.rehash()).is_none()
+        if table.contains(hash, |k| *k == key) {
+            return Ok(false);
+        }
+        let old = table.insert(hash, key, (), self.map.rehash(), caller);
+        old.map(|old| old.is_none()).map_err(|(key, ())| key)
     }
 
     /// Returns whether `key` is in the set. It never waits for a guard.

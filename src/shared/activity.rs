@@ -13,7 +13,7 @@ pub(super) enum Access {
 
 /// A slot and the access to it that is held. It is never less than 32.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Token(pub(super) usize);
+pub(crate) struct Token(pub(super) usize);
 
 impl Token {
     #[inline]
@@ -49,7 +49,7 @@ impl Activity {
     /// Another thread is seeing whether the seat can be vacated.
     pub(super) const INSPECTED: Self = Self(0x9F);
     /// The thread is inside the table, but in no segment that is not frozen for it.
-    pub(super) const FREEZING: Self = Self(0xBF);
+    pub(super) const APART: Self = Self(0xBF);
     /// The thread reads the headers of any segments, and no entries.
     pub(super) const PREFETCHING: Self = Self(0xDF);
 

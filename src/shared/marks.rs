@@ -3,12 +3,12 @@
 use crate::raw::block::SlotId;
 use crate::raw::header::{Header, Lanes};
 use crate::shared::activity::{Access, Activity, Token};
+use crate::shared::attempt::{Attempt, Obstacle, Patience};
 use crate::shared::directory::{Inside, SharedGroup, SharedSlot};
 use crate::shared::header::{Marks, SharedHeader, State};
 use crate::shared::seat::Seat;
 use crate::shared::seats::Seats;
 use crate::shared::sync;
-use crate::shared::turn::{Attempt, Obstacle, Patience};
 
 /// Marks a slot for a seat, if it is open.
 ///

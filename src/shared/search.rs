@@ -15,18 +15,20 @@
 
 use crate::Config;
 use crate::placement::Side;
+use crate::raw::block::SlotId;
 use crate::raw::hash::{Hash, Tag};
 use crate::raw::header::{Header, Lanes};
 use crate::raw::segment::{Trouble, find_in};
 use crate::shared::activity::{Access, Activity};
+use crate::shared::attempt::{Attempt, Effort, Obstacle, Patience, Upkeep, Wanted};
 use crate::shared::directory::{Directory, Inside, Search, SharedGroup, SharedSlot};
 use crate::shared::guard::{Exclusive, Reserved, Shared, WriteHold};
 use crate::shared::header::{Marks, SharedHeader, State};
+use crate::shared::lines::Found;
 use crate::shared::marks::{await_readers, await_unused, is_reading, mark};
 use crate::shared::seat::{Announcement, Seat};
 use crate::shared::seats::Seats;
 use crate::shared::sync::Relaxed;
-use crate::shared::turn::{Attempt, Obstacle, Patience, Turn, Upkeep, Wanted};
 use crate::shared::walks::Cursor;
 
 /// The lock of a group.
@@ -79,6 +81,15 @@ pub(super) struct Seen<'a, K, V> {
 }
 
 impl<'a, K, V> Seen<'a, K, V> {
+    #[inline(always)]
+    pub(super) fn slot(&self) -> SlotId {
+        self.slot.id()
+    }
+
+    pub(super) fn seat(&self) -> &'a Seat {
+        self.search.seat()
+    }
+
     #[inline(always)]
     pub(super) fn share(self) -> Shared<'a, K, V> {
         // SAFETY: the slot is open and has our mark, and the search has announced its group.
@@ -229,11 +240,10 @@ impl<'a, K, V> Locked<'a, K, V> {
         !self.lock.0.is_empty() && self.state() != State::Reserved
     }
 
-    /// Calls `taken` just before the search ends, if it gets a guard.
+    /// Takes a read guard, unless `last_word` objects just before the search would end.
     pub(super) fn share(
         self,
-        patience: Patience,
-        taken: impl FnOnce(),
+        last_word: impl FnOnce(SlotId, &Seat) -> Attempt<()>,
     ) -> Attempt<Shared<'a, K, V>> {
         let (slot, seat) = (self.lock.0, self.search.seat());
         match self.state() {
@@ -241,14 +251,12 @@ impl<'a, K, V> Locked<'a, K, V> {
                 let marked = State::Open(marks.with(seat.class.mark));
                 slot.header().set_state(slot.lane(), marked);
             }
-            // The waiting writer may be waiting for one of this thread's guards.
-            State::Wanted if patience == Patience::GiveUp || seat.has_older() => {}
-            State::Wanted | State::Exclusive => {
-                return Err(Obstacle::Held(slot.id(), Access::Exclusive));
-            }
+            // That writer looks for holds in every seat.
+            State::Wanted => {}
+            State::Exclusive => return Err(Obstacle::Held(slot.id(), Access::Exclusive)),
             State::Reserved => return Err(Obstacle::Reserved(slot.id())),
         }
-        taken();
+        last_word(slot.id(), seat)?;
         // SAFETY: the state allows readers, and the lock keeps writers out.
         Ok(unsafe { Shared::new(slot, self.search.announcement) })
     }
@@ -278,64 +286,45 @@ impl<'a, K, V> Locked<'a, K, V> {
         Ok(self.into_free(marks))
     }
 
-    /// As [`free`](Self::free). If readers keep overtaking the writer, it closes the slot to them.
-    #[inline(always)]
-    pub(super) fn free_in_turn(self, turn: &mut Turn<'a>) -> Attempt<Free<'a, K, V>> {
-        match turn.has_waited() {
-            true => self.free_after_waiting(turn),
-            false => self.free(turn.patience),
-        }
+    /// As [`free`](Self::free), for a call that heeds bars. If searches keep overtaking the writer,
+    /// it closes the slot to them.
+    #[inline]
+    pub(super) fn free_in_turn(self, effort: &mut Effort<'a>) -> Attempt<Free<'a, K, V>> {
+        let free = match effort.is_overdue() {
+            true => self.free_when_overdue(effort),
+            false => self.free(effort.patience),
+        }?;
+        effort.heed_bars(free.slot(), Found::Key)?;
+        Ok(free)
     }
 
+    /// No hold ends in here, because that may run a waker.
     #[cold]
-    fn free_after_waiting(self, turn: &mut Turn<'a>) -> Attempt<Free<'a, K, V>> {
+    fn free_when_overdue(self, effort: &mut Effort<'a>) -> Attempt<Free<'a, K, V>> {
         let (slot, search) = (self.lock.0, &self.search);
-        let wanted = turn
-            .wanted
-            .take_if(|wanted| wanted.held.slot() == slot.id());
-        let outcome = match &wanted {
-            Some(wanted) => {
-                let reading = |activity| {
-                    !wanted.outwaited && is_reading(activity, search.inside(), slot.group())
-                };
-                await_readers(
-                    search.seats(),
-                    slot.id(),
-                    Marks::ALL,
-                    turn.patience,
-                    reading,
-                )
-                .map(|()| Marks::NONE)
-            }
-            None => self.unused(turn.patience),
-        };
-        match outcome {
-            Err(obstacle) if turn.is_overdue(obstacle) => {
-                turn.wanted = Some(match wanted {
-                    Some(wanted) => wanted,
-                    None => Wanted {
-                        held: WriteHold::new(
-                            slot,
-                            self.search.announcement,
-                            State::Wanted,
-                            Marks::ALL,
-                        ),
-                        outwaited: false,
-                    },
+        let Some(wanted) = (effort.wanted).take_if(|wanted| wanted.held.slot() == slot.id()) else {
+            let outcome = self.unused(effort.patience);
+            if let (Err(Obstacle::Searched), None) = (outcome, &effort.wanted) {
+                let search = self.search.announcement;
+                effort.wanted = Some(Wanted {
+                    held: WriteHold::new(slot, search, State::Wanted, Marks::ALL),
+                    outwaited: false,
                 });
-                Err(obstacle)
+                return Err(Obstacle::Searched);
             }
-            Err(obstacle) => {
-                drop(wanted);
-                Err(obstacle)
-            }
-            Ok(marks) => {
-                // A search that has not been waited for may have found the lock free, and be about
-                // to read the state. Any mark there would let it in.
-                wanted.into_iter().for_each(|it| it.held.end_unmarked());
-                Ok(self.into_free(marks))
-            }
+            return Ok(self.into_free(outcome?));
+        };
+        let reading =
+            |activity| !wanted.outwaited && is_reading(activity, search.inside(), slot.group());
+        let (seats, patience) = (search.seats(), effort.patience);
+        if let Err(obstacle) = await_readers(seats, slot.id(), Marks::ALL, patience, reading) {
+            effort.wanted = Some(wanted);
+            return Err(obstacle);
         }
+        // A search that has not been waited for may have found the lock free, and be about to read
+        // the state. Any mark there would let it in.
+        effort.spent.push(wanted.held.open_unmarked());
+        Ok(self.into_free(Marks::NONE))
     }
 }
 
@@ -347,6 +336,11 @@ pub(super) struct Free<'a, K, V> {
 }
 
 impl<'a, K, V> Free<'a, K, V> {
+    #[inline(always)]
+    pub(super) fn slot(&self) -> SlotId {
+        self.lock.0.id()
+    }
+
     #[inline(always)]
     pub(super) fn hold(self) -> Exclusive<'a, K, V> {
         let held = WriteHold::new(self.lock.0, self.search, State::Exclusive, self.marks);
@@ -383,6 +377,11 @@ pub(super) struct Room<'a, K, V> {
 }
 
 impl<'a, K, V> Room<'a, K, V> {
+    #[inline(always)]
+    pub(super) fn slot(&self) -> SlotId {
+        self.lock.0.id()
+    }
+
     #[inline(always)]
     pub(super) fn insert(self, key: K, value: V) {
         let slot = self.lock.0;
@@ -513,7 +512,7 @@ impl<K, V> Directory<K, V> {
         prefetch: Prefetch,
     ) -> Attempt<Option<Seen<'_, K, V>>> {
         let Some(search) = self.enter(hash.position, Activity::reading_first) else {
-            return Err(Obstacle::at_entry(self));
+            return Err(Obstacle::at_entry(self, hash.position));
         };
         let (first, seat) = (search.first_group(hash.position), search.seat());
         let slot = 'found: {
@@ -551,7 +550,7 @@ impl<K, V> Directory<K, V> {
         eq: impl Fn(&K) -> bool + Copy,
     ) -> Attempt<Option<Locked<'_, K, V>>> {
         let Some(search) = self.enter(hash.position, Activity::locking) else {
-            return Err(Obstacle::at_entry(self));
+            return Err(Obstacle::at_entry(self, hash.position));
         };
         let first = search.first_group(hash.position);
         let lock = Lock::take_first(first, &search)?;
@@ -581,7 +580,7 @@ impl<K, V> Directory<K, V> {
         config: &Config,
     ) -> Attempt<Result<Locked<'_, K, V>, Room<'_, K, V>>> {
         let Some(search) = self.enter(hash.position, Activity::locking) else {
-            return Err(Obstacle::at_entry(self));
+            return Err(Obstacle::at_entry(self, hash.position));
         };
         // SAFETY: the block lives until the search ends, and every lock is given up before that.
         let first = unsafe { search.first_group(hash.position).detach() };
@@ -673,7 +672,7 @@ impl<'a, K, V> Scan<'a, K, V> {
         Ok(Self {
             search: directory
                 .enter(position, activity)
-                .ok_or_else(|| Obstacle::at_entry(directory))?,
+                .ok_or_else(|| Obstacle::at_entry(directory, position))?,
             position,
             announced: group,
         })

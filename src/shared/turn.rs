@@ -1,184 +1,294 @@
-//! What can be in a call's way, and how the call waits for it.
-//!
-//! An attempt never waits. It gives up its locks, ends its search and names an [`Obstacle`]. The
-//! call then deals with that, and makes another attempt. Meanwhile it holds only a slot that it has
-//! closed to readers, if any.
+//! How a call waits between its attempts. A thread and a task differ only in how they sleep.
 
-use smallvec::SmallVec;
+use std::task::Waker;
+use std::time::Duration;
 
 use crate::raw::block::SlotId;
-use crate::raw::segment::Trouble;
 use crate::shared::activity::{Access, Token};
+use crate::shared::alarm::Alarm;
+use crate::shared::attempt::{Attempt, Effort, Obstacle, Patience};
 use crate::shared::directory::Directory;
-use crate::shared::guard::WriteHold;
-use crate::shared::seat::{Seat, Waiter};
+use crate::shared::lines::{Bar, BarId, Barrier, Found, Goal, Lines, Queued, Runner};
+use crate::shared::seat::Waiter;
+use crate::shared::seats::Seats;
 use crate::shared::sync;
 
-/// Another guard holds the entry.
+/// The call cannot finish now. If a task made it, that task will be woken.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Busy;
 
-/// Whether a call waits for a guard that is in its way.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Patience {
-    Wait,
-    GiveUp,
+/// Who makes a call.
+pub(crate) enum Caller<'c, 'a> {
+    /// A thread that sleeps until it can go on.
+    Thread,
+    /// A thread that waits for no guard.
+    Impatient,
+    Task(&'c Waker, &'c mut Parked<'a>),
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Obstacle {
-    /// The table has no memory.
-    Unallocated,
-    Frozen,
-    /// Another thread has a group's lock for a moment.
-    Contended,
-    /// Another thread is comparing keys in the slot's group, without the lock.
-    Searched,
-    /// A lookup cannot go on without a lock.
-    NeedsLock,
-    /// Guards hold the slot, with this access.
-    Held(SlotId, Access),
-    /// A guard has reserved the slot's key.
-    Reserved(SlotId),
-    Upkeep(Upkeep),
-}
+/// What a task's call keeps between polls. Dropping it gives up the call's place in any line.
+#[derive(Default)]
+pub(crate) struct Parked<'a>(Option<Box<Turn<'a>>>);
 
-pub(super) type Attempt<T> = Result<T, Obstacle>;
+impl<'a> Caller<'_, 'a> {
+    #[inline(always)]
+    pub(super) fn patience(&self) -> Patience {
+        match self {
+            Self::Thread | Self::Task(..) => Patience::Spin,
+            Self::Impatient => Patience::GiveUp,
+        }
+    }
 
-/// What a segment needs freezing for.
-#[derive(Clone, Copy)]
-pub(super) enum Upkeep {
-    Room(Trouble),
-    /// Its few groups have too few locks.
-    MoreLocks,
-    Tidying,
-}
+    /// Makes a call's first attempt. A task that has waited gets no more of those.
+    #[inline(always)]
+    pub(super) fn first<T>(&self, attempt: impl FnOnce() -> Attempt<T>) -> Attempt<T> {
+        match self {
+            Self::Task(_, Parked(Some(_))) => Err(Obstacle::Contended),
+            _ => attempt(),
+        }
+    }
 
-impl Obstacle {
-    /// Why a search could not start.
+    #[inline(always)]
+    pub(super) fn may_be_barred(&self, lines: &Lines, slot: SlotId) -> bool {
+        !matches!(self, Self::Impatient) && lines.may_bar(slot)
+    }
+
+    /// Makes attempts until one succeeds. `position` is that of the call's key, if it has just one.
+    ///
+    /// An attempt sees to upkeep itself. What it returns has no lock and no search, because the end
+    /// of a turn may run a waker.
     #[inline]
-    pub(super) fn at_entry<K, V>(directory: &Directory<K, V>) -> Self {
-        match directory.is_allocated() {
-            true => Self::Frozen,
-            false => Self::Unallocated,
+    pub(super) fn persist<K, V, T>(
+        self,
+        directory: &'a Directory<K, V>,
+        position: Option<u32>,
+        wants: Access,
+        mut attempt: impl FnMut(&mut Effort<'a>) -> Attempt<T>,
+    ) -> Result<T, Busy> {
+        let (lines, impatient) = (&directory.lines, matches!(self, Self::Impatient));
+        // The first attempt has spun for any guard, and a task is soon polled again.
+        let patience = match self {
+            Self::Thread => Patience::Spin,
+            Self::Impatient | Self::Task(..) => Patience::GiveUp,
+        };
+        let mut turn = None;
+        let (waker, turn) = match self {
+            Self::Task(waker, parked) => (Some(waker), &mut parked.0),
+            Self::Thread | Self::Impatient => (None, &mut turn),
+        };
+        let runner = waker.map_or(Runner::Thread, |_| Runner::Task);
+        let fresh = || Effort::new(patience, runner, (!impatient).then_some(lines));
+        let mut effort = fresh();
+        loop {
+            if let Some(turn) = turn.as_mut().filter(|turn| turn.sleep.is_some()) {
+                effort = fresh();
+                turn.sleep(waker)?;
+            }
+            let obstacle = match attempt(&mut effort) {
+                Ok(done) => {
+                    // Before the guard is a return value, which a waker's panic would leak.
+                    drop((effort, turn.take()));
+                    return Ok(done);
+                }
+                Err(obstacle) => obstacle,
+            };
+            let new = || Turn::new(&directory.seats, lines, position, wants, runner);
+            match obstacle {
+                Obstacle::Unallocated | Obstacle::Upkeep(_) => {}
+                Obstacle::Contended | Obstacle::Searched | Obstacle::NeedsLock => {
+                    effort.pause(&directory.seats);
+                }
+                Obstacle::Frozen(position) => {
+                    if let Some(alarm) = directory.lock_if_thawed(position).err() {
+                        turn.get_or_insert_with(new).sleep = Some(Sleep::on(alarm));
+                    }
+                }
+                _ if impatient => return Err(Busy),
+                Obstacle::Held(slot, held) => {
+                    (turn.get_or_insert_with(new)).meet_hold(Token::new(slot, held), &mut effort);
+                }
+                Obstacle::Reserved(slot) => {
+                    let token = Token::new(slot, Access::Exclusive);
+                    turn.get_or_insert_with(new).meet_hold(token, &mut effort);
+                }
+                Obstacle::Barred(slot, found) => {
+                    (turn.get_or_insert_with(new)).meet_bar(slot, found, &mut effort);
+                }
+            }
         }
     }
 }
 
-/// A writer waits this many times for all the readers of a slot before it keeps new ones out.
-///
-/// Until then a new reader goes ahead, so one long read guard delays no other reader.
-const OPEN_ROUNDS: u8 = if cfg!(twochoice_loom) { 1 } else { 4 };
+/// A wait in which the call sleeps counts for this many of those in which it only spins.
+const SLEEP: u32 = if cfg!(twochoice_loom) { 1 } else { 4 };
 
-/// It pauses this many times for searches before it does the same.
-const OPEN_PAUSES: u32 = if cfg!(twochoice_loom) { 1 } else { 8 };
+/// A call that has waited this much puts up a bar. Until then others go ahead, so one long read
+/// guard delays no other reader.
+const OVERDUE: u32 = if cfg!(twochoice_loom) { 1 } else { 4 * SLEEP };
 
-/// A slot that a writer has closed to new readers.
-pub(super) struct Wanted<'a> {
-    pub(super) held: WriteHold<'a>,
-    /// Whether the searches that were let in before have all moved on.
-    pub(super) outwaited: bool,
+struct Sleep<'a> {
+    /// It comes first, so that giving up the listings wakes nobody.
+    alarm: Alarm,
+    listings: Vec<Waiter<'a>>,
+    /// A bar to remove if the sleep lasts this long.
+    limit: Option<(Duration, BarId)>,
 }
 
-/// The seats that list a call as a waiter.
-type Queue<'a> = SmallVec<[(&'a Seat, Waiter); 2]>;
+impl Sleep<'_> {
+    fn on(alarm: Alarm) -> Self {
+        Self {
+            alarm,
+            listings: Vec::new(),
+            limit: None,
+        }
+    }
+}
 
-/// What one call remembers between its attempts.
-pub(super) struct Turn<'a> {
-    pub(super) patience: Patience,
-    /// The times that it has waited for readers' guards.
-    rounds: u8,
-    pauses: u32,
-    pub(super) wanted: Option<Wanted<'a>>,
-    /// The token that it last met, and where it waits for that.
-    queued: Option<(Token, Queue<'a>)>,
+/// What a call remembers once something has kept it waiting.
+struct Turn<'a> {
+    seats: &'a Seats,
+    lines: &'a Lines,
+    position: Option<u32>,
+    wants: Access,
+    runner: Runner,
+    waited: u32,
+    has_slept: bool,
+    /// What it does before its next attempt.
+    sleep: Option<Sleep<'a>>,
+    /// The token that it last met, and how it would sleep for that.
+    listed: Option<(Token, Sleep<'a>)>,
+    /// The slot that its bar and its place in a queue are for.
+    slot: Option<SlotId>,
+    bar: Option<Bar<'a>>,
+    queued: Option<Queued<'a>>,
 }
 
 impl<'a> Turn<'a> {
-    #[inline]
-    pub(super) fn new(patience: Patience) -> Self {
-        Self {
-            patience,
-            rounds: 0,
-            pauses: 0,
-            wanted: None,
+    fn new(
+        seats: &'a Seats,
+        lines: &'a Lines,
+        position: Option<u32>,
+        wants: Access,
+        runner: Runner,
+    ) -> Box<Self> {
+        Box::new(Self {
+            seats,
+            lines,
+            position,
+            wants,
+            runner,
+            waited: 0,
+            has_slept: false,
+            sleep: None,
+            listed: None,
+            slot: None,
+            bar: None,
             queued: None,
+        })
+    }
+
+    fn sleep(&mut self, waker: Option<&Waker>) -> Result<(), Busy> {
+        match (&self.sleep, waker) {
+            (Some(sleep), Some(waker)) if sleep.alarm.poll(waker).is_pending() => return Err(Busy),
+            (Some(sleep), None) => {
+                let (limit, bar) = sleep.limit.unzip();
+                if !sleep.alarm.wait(limit) {
+                    bar.into_iter().for_each(|bar| self.lines.remove(bar));
+                }
+            }
+            _ => {}
         }
+        self.sleep = None;
+        Ok(())
     }
 
-    /// A call that has not waited is not overdue, and so has closed no slot.
-    #[inline]
-    pub(super) fn has_waited(&self) -> bool {
-        self.rounds != 0 || self.pauses != 0
+    fn lose(&mut self, sleep: Sleep<'a>) {
+        self.waited = self.waited.saturating_add(SLEEP);
+        (self.sleep, self.has_slept) = (Some(sleep), true);
     }
 
-    /// Whether readers are in this writer's way, and have overtaken it often enough.
-    pub(super) fn is_overdue(&self, obstacle: Obstacle) -> bool {
-        match obstacle {
-            Obstacle::Held(_, Access::Shared) => self.rounds >= OPEN_ROUNDS,
-            Obstacle::Searched => self.rounds >= OPEN_ROUNDS || self.pauses >= OPEN_PAUSES,
-            _ => false,
-        }
-    }
-
-    /// Waits until an attempt is worth making again.
+    /// Takes the place that the call has earned at `slot`. Gives nothing if it must queue first.
     ///
+    /// A call has a place only at the slot that it waits for, and only the head of a queue has a
+    /// bar. So calls never wait for each other in a circle.
+    fn line_up(&mut self, slot: SlotId) -> Option<Goal> {
+        if self.slot.replace(slot) != Some(slot) {
+            (self.bar, self.queued) = (None, None);
+        }
+        let goal = Goal {
+            slot,
+            position: self.position,
+        };
+        let is_task = self.runner == Runner::Task;
+        if is_task && self.has_slept && self.queued.is_none() {
+            let (queued, alarm) = self.lines.join(goal);
+            (self.queued, self.sleep) = (Some(queued), alarm.map(Sleep::on));
+            if self.sleep.is_some() {
+                return None;
+            }
+        }
+        if self.waited >= OVERDUE && (!is_task || self.queued.is_some()) {
+            self.lines.bar(goal, self.runner, &mut self.bar);
+        }
+        Some(goal)
+    }
+
+    fn meet_bar(&mut self, slot: SlotId, found: Found, effort: &mut Effort<'a>) {
+        effort.let_go();
+        self.listed = None;
+        let Some(goal) = self.line_up(slot) else {
+            return;
+        };
+        match (self.lines).barrier(goal, found, self.runner, self.bar.as_ref()) {
+            Some(Barrier { alarm, grace, id }) => self.lose(Sleep {
+                limit: grace.map(|grace| (grace, id)),
+                ..Sleep::on(alarm)
+            }),
+            None => effort.pass(slot),
+        }
+    }
+
     /// A call sleeps only when it meets the same hold again after it was listed as a waiter. Until
     /// then the slot could have passed to another key, whose guard must not delay it.
     ///
     /// # Panics
     ///
-    /// If a guard of this thread is in the way.
-    pub(super) fn wait<K, V>(
-        &mut self,
-        directory: &'a Directory<K, V>,
-        position: u32,
-        obstacle: Obstacle,
-        wants: Access,
-    ) -> Result<(), Busy> {
-        let (slot, held) = match obstacle {
-            Obstacle::Held(slot, held) => (slot, held),
-            Obstacle::Reserved(slot) => (slot, Access::Exclusive),
-            Obstacle::Frozen => {
-                drop(directory.await_thaw(position));
-                return Ok(());
-            }
-            _ => {
-                match &mut self.wanted {
-                    Some(wanted) if !wanted.outwaited => {
-                        directory.seats.outwait_readers();
-                        wanted.outwaited = true;
-                    }
-                    _ => sync::pause(&mut self.pauses),
-                }
-                return Ok(());
-            }
-        };
-        if self.patience == Patience::GiveUp {
-            return Err(Busy);
+    /// If the call would put its thread to sleep for a guard that cannot leave that thread.
+    fn meet_hold(&mut self, token: Token, effort: &mut Effort<'a>) {
+        effort.let_go();
+        if let Some((_, sleep)) = self.listed.take().filter(|listed| listed.0 == token) {
+            sleep.listings.iter().for_each(Waiter::look_again);
+            return self.lose(sleep);
         }
-        // Keeping readers out of one slot while waiting for another could deadlock.
-        self.wanted.take_if(|wanted| wanted.held.slot() != slot);
-        let token = Token::new(slot, held);
-        if let Some((_, queue)) = self.queued.take().filter(|queued| queued.0 == token) {
-            (queue.into_iter()).for_each(|(seat, waiter)| seat.await_dismissal(waiter));
-        } else {
-            let own = self.wanted.as_ref().map(|wanted| wanted.held.seat());
-            let mut holders = directory.seats.holders(slot, held, wants, own);
-            if holders.is_empty() {
-                // The hold has ended, or is just changing.
-                sync::pause(&mut self.pauses);
-            }
-            holders.retain(|seat| {
-                !sync::spin_until(|| seat.try_holds(seat.activity(), token) == Some(false))
-            });
-            if !holders.is_empty() {
-                let queue = holders.into_iter().map(|seat| (seat, seat.enlist(token)));
-                self.queued = Some((token, queue.collect()));
-                return Ok(());
+        if self.runner == Runner::Thread {
+            self.seats.refuse_own_guard(token.slot(), self.wants);
+        }
+        if self.line_up(token.slot()).is_none() {
+            return;
+        }
+        let (mut alarm, mut listings, mut held) = (None, Vec::new(), false);
+        for seat in self.seats.holders(token) {
+            held = true;
+            let is_over = || seat.try_holds(seat.activity(), token) == Some(false);
+            // A hold in this thread's own seat is most likely that of a task that is not running.
+            if seat.is_own() || !sync::spin_until(is_over) {
+                let (_, bell) = alarm.get_or_insert_with(Alarm::new);
+                seat.enlist(token, bell, &mut listings);
             }
         }
-        self.rounds = self.rounds.saturating_add((held == Access::Shared).into());
-        Ok(())
+        match alarm.filter(|_| !listings.is_empty()) {
+            Some((alarm, _)) => {
+                let sleep = Sleep {
+                    listings,
+                    ..Sleep::on(alarm)
+                };
+                self.listed = Some((token, sleep));
+            }
+            None => self.waited = self.waited.saturating_add(1),
+        }
+        if !held {
+            // The hold has ended, or is just changing.
+            effort.pause(self.seats);
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::fmt::{self, Debug, Display};
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-use crate::shared::{Exclusive, Projected, Shared};
+use crate::shared::{Exclusive, Projected, Roaming, Shared};
 
 /// A read guard on one entry, from [`ConcurrentMap::get`](super::ConcurrentMap::get).
 pub struct Ref<'a, K, V> {
@@ -44,6 +44,20 @@ pub struct MappedRefMut<'a, K, V, T: ?Sized> {
     held: Projected<'a, K, T>,
     // As in `MappedRef`.
     whole: PhantomData<fn() -> V>,
+}
+
+/// A read guard on one entry, from
+/// [`ConcurrentMap::get_async`](super::ConcurrentMap::get_async). It is `Send`, and may be held
+/// across an `.await`.
+pub struct AsyncRef<'a, K, V> {
+    held: Shared<'a, K, V, Roaming<'a>>,
+}
+
+/// A write guard on one entry, from
+/// [`ConcurrentMap::get_mut_async`](super::ConcurrentMap::get_mut_async) or an
+/// [`AsyncEntry`](super::AsyncEntry). It is `Send`, and may be held across an `.await`.
+pub struct AsyncRefMut<'a, K, V> {
+    held: Exclusive<'a, K, V, Roaming<'a>>,
 }
 
 /// Read access for a guard whose `held` field shows a `$value`.
@@ -121,9 +135,11 @@ macro_rules! writable {
 }
 
 readable!(Ref<K, V> => V);
+readable!(AsyncRef<K, V> => V);
 readable!(RefMulti<K, V> => V);
 readable!(MappedRef<K, V, T> => T);
 writable!(RefMut<K, V> => V);
+writable!(AsyncRefMut<K, V> => V);
 writable!(RefMutMulti<K, V> => V);
 writable!(MappedRefMut<K, V, T> => T);
 
@@ -198,6 +214,26 @@ impl<'a, K, V> RefMut<'a, K, V> {
     {
         let narrowed = self.held.try_map(f);
         narrowed.map(MappedRefMut::new).map_err(Self::new)
+    }
+}
+
+impl<'a, K, V> AsyncRef<'a, K, V> {
+    #[inline]
+    pub(crate) fn new(held: Shared<'a, K, V, Roaming<'a>>) -> Self {
+        Self { held }
+    }
+}
+
+impl<'a, K, V> AsyncRefMut<'a, K, V> {
+    #[inline]
+    pub(crate) fn new(held: Exclusive<'a, K, V, Roaming<'a>>) -> Self {
+        Self { held }
+    }
+
+    /// Turns this into a read guard, letting no writer in between.
+    #[inline]
+    pub fn downgrade(self) -> AsyncRef<'a, K, V> {
+        AsyncRef::new(self.held.downgrade())
     }
 }
 

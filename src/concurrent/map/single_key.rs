@@ -2,8 +2,9 @@
 
 use std::hash::{BuildHasher, Hash};
 
-use super::{ConcurrentMap, Entry, Ref, RefMut, TryResult};
+use super::{ConcurrentMap, Entry, EntryRef, Ref, RefMut, TryResult};
 use crate::Equivalent;
+use crate::shared::{Caller, Exclusive, never_busy};
 
 impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// Sets the value of `key` and returns the value that it had. A key that is
@@ -23,8 +24,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// ```
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn insert(&self, key: K, value: V) -> Option<V> {
-        self.table
-            .insert(self.hash(&key), key, value, self.rehash())
+        let hash = self.hash(&key);
+        never_busy((self.table).insert(hash, key, value, self.rehash(), Caller::Thread))
     }
 
     /// Returns a read guard on the entry of `key`, waiting for any writer that
@@ -47,9 +48,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.table
-            .read(self.hash(key), |k| key.equivalent(k))
-            .map(Ref::new)
+        let eq = |k: &K| key.equivalent(k);
+        never_busy(self.table.read(self.hash(key), eq, Caller::Thread)).map(Ref::new)
     }
 
     /// Returns a write guard on the entry of `key`, waiting for any other guard
@@ -72,9 +72,16 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.table
-            .write(self.hash(key), |k| key.equivalent(k), self.rehash())
-            .map(RefMut::new)
+        self.hold(key).map(RefMut::new)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn hold<Q>(&self, key: &Q) -> Option<Exclusive<'_, K, V>>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        let eq = |k: &K| key.equivalent(k);
+        never_busy((self.table).write(self.hash(key), eq, self.rehash(), Caller::Thread))
     }
 
     /// Like [`get`](Self::get), but returns [`TryResult::Locked`] rather than
@@ -93,7 +100,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        let attempt = self.table.try_read(self.hash(key), |k| key.equivalent(k));
+        let eq = |k: &K| key.equivalent(k);
+        let attempt = self.table.read(self.hash(key), eq, Caller::Impatient);
         TryResult::from_attempt(attempt, Ref::new)
     }
 
@@ -113,9 +121,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        let attempt = self
-            .table
-            .try_write(self.hash(key), |k| key.equivalent(k), self.rehash());
+        let eq = |k: &K| key.equivalent(k);
+        let attempt = (self.table).write(self.hash(key), eq, self.rehash(), Caller::Impatient);
         TryResult::from_attempt(attempt, RefMut::new)
     }
 
@@ -177,10 +184,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        if let Some(held) = self
-            .table
-            .write(self.hash(key), |k| key.equivalent(k), self.rehash())
-        {
+        if let Some(held) = self.hold(key) {
             held.replace_with(f);
         }
     }
@@ -204,8 +208,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        self.table
-            .remove(self.hash(key), |k| key.equivalent(k), self.rehash())
+        let eq = |k: &K| key.equivalent(k);
+        never_busy((self.table).remove(self.hash(key), eq, self.rehash(), Caller::Thread))
     }
 
     /// Removes the entry of `key` and returns it, if `f` returns `true` for it.
@@ -255,9 +259,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     where
         Q: Hash + Equivalent<K> + ?Sized,
     {
-        let mut held = self
-            .table
-            .write(self.hash(key), |k| key.equivalent(k), self.rehash())?;
+        let mut held = self.hold(key)?;
         let (key, value) = held.pair_mut();
         f(key, value).then(|| held.remove())
     }
@@ -281,7 +283,66 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// ```
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn entry(&self, key: K) -> Entry<'_, K, V> {
-        Entry::new(self.table.entry(self.hash(&key), key, self.rehash()))
+        let entry = (self.table).entry(self.hash(&key), key, self.rehash(), Caller::Thread);
+        Entry::new(never_busy(entry))
+    }
+
+    /// Like [`entry`](Self::entry) for a borrowed key, of which it makes an owned
+    /// one only to insert it.
+    ///
+    /// # Panics
+    ///
+    /// If this thread holds a guard on `key`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::ConcurrentMap;
+    /// let counts = ConcurrentMap::<String, u32>::new();
+    /// for word in "to be or not to be".split(' ') {
+    ///     *counts.entry_ref(word).or_insert(0) += 1;
+    /// }
+    /// assert_eq!(*counts.get("be").unwrap(), 2);
+    /// ```
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn entry_ref<'a, 'q, Q>(&'a self, key: &'q Q) -> EntryRef<'a, 'q, K, Q, V, S>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        EntryRef::new(self, key)
+    }
+
+    /// Returns a read guard on the entry of `key`, inserting `value()` first if the
+    /// key is absent.
+    ///
+    /// A hit is a [`get`](Self::get), and never waits for another reader. The key is
+    /// held while `value` runs, so of several threads that miss together, only one
+    /// computes a value.
+    ///
+    /// # Panics
+    ///
+    /// If this thread holds a write guard on `key`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::ConcurrentMap;
+    /// let squares = ConcurrentMap::new();
+    /// assert_eq!(*squares.get_or_insert_with(7, || 7 * 7), 49);
+    /// assert_eq!(*squares.get_or_insert_with(7, || unreachable!()), 49);
+    /// ```
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn get_or_insert_with(&self, key: K, value: impl FnOnce() -> V) -> Ref<'_, K, V> {
+        let hash = self.hash(&key);
+        let held = match never_busy(self.table.read(hash, |k| key == *k, Caller::Thread)) {
+            Some(held) => {
+                // A return value is leaked if a local's `Drop` panics, so these go first.
+                drop((key, value));
+                held
+            }
+            None => (self.table).read_or_insert(hash, key, value, self.rehash()),
+        };
+        Ref::new(held)
     }
 
     /// Like [`entry`](Self::entry), but returns `None` rather than wait for a
@@ -296,7 +357,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     /// ```
     #[inline]
     pub fn try_entry(&self, key: K) -> Option<Entry<'_, K, V>> {
-        let attempt = self.table.try_entry(self.hash(&key), key, self.rehash());
+        let attempt = (self.table).entry(self.hash(&key), key, self.rehash(), Caller::Impatient);
         attempt.ok().map(Entry::new)
     }
 }

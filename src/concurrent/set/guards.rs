@@ -15,7 +15,7 @@ macro_rules! key_guard {
 
         impl<'a, K> $guard<'a, K> {
             #[inline]
-            pub(super) fn new(entry: map::$guard<'a, K, ()>) -> Self {
+            pub(crate) fn new(entry: map::$guard<'a, K, ()>) -> Self {
                 Self { entry }
             }
 
@@ -52,4 +52,11 @@ key_guard! {
     /// A read guard on one key, from [`Iter`](super::Iter). It may outlive the
     /// iterator.
     RefMulti
+}
+
+key_guard! {
+    /// A read guard on one key, from
+    /// [`ConcurrentSet::get_async`](super::ConcurrentSet::get_async). It is `Send`, and may be held
+    /// across an `.await`.
+    AsyncRef
 }

@@ -278,6 +278,18 @@ pub(crate) fn pause(rounds: &mut u32) {
     loom::thread::yield_now();
 }
 
+/// loom has no clock, so the time is up when the other threads have had a turn.
+pub(crate) fn wait_for<'a, T>(
+    _: &Condvar,
+    mutex: &'a Mutex<T>,
+    guard: MutexGuard<'a, T>,
+    _: std::time::Duration,
+) -> MutexGuard<'a, T> {
+    drop(guard);
+    loom::thread::yield_now();
+    mutex.lock().expect("nothing panics under it")
+}
+
 pub(crate) fn thread_name() -> u64 {
     32 * (thread_number() as u64 + 1)
 }

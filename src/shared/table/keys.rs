@@ -1,15 +1,20 @@
-//! The calls on keys. Each makes attempts until one succeeds.
+//! The calls on one key.
+//!
+//! Each makes its first attempt inline, and leaves any others to a cold function. That one returns a
+//! guard even if the call could do without, because the end of its turn may run a waker.
 
 use crate::raw::hash::{Hash, KeyHash};
-use crate::raw::{BATCH, key_memory};
 use crate::shared::activity::Access;
-use crate::shared::guard::{Exclusive, RawEntry, Shared};
+use crate::shared::attempt::{Attempt, Effort, Obstacle};
+use crate::shared::guard::{Exclusive, RawEntry, Reserved, Shared};
+use crate::shared::hold::{Fixed, Hold};
+use crate::shared::lines::Found;
 use crate::shared::search::{Free, Prefetch, Room};
 use crate::shared::table::SharedTable;
-use crate::shared::turn::{Attempt, Busy, Obstacle, Patience, Turn, Upkeep};
+use crate::shared::turn::{Busy, Caller};
 
 /// The entry of a key, or else room for it.
-type Place<'a, K, V> = Result<Free<'a, K, V>, Room<'a, K, V>>;
+pub(super) type Place<'a, K, V> = Result<Free<'a, K, V>, Room<'a, K, V>>;
 
 /// Takes a key to be absent if the table has no memory, or the key is only reserved.
 #[inline(always)]
@@ -20,89 +25,71 @@ fn or_absent<T>(attempt: Attempt<Option<T>>) -> Attempt<Option<T>> {
     }
 }
 
+/// For the outcome of a call by [`Caller::Thread`].
 #[inline(always)]
-fn never_busy<T>(outcome: Result<T, Busy>) -> T {
-    outcome.unwrap_or_else(|Busy| unreachable!("a call that waits is never busy"))
+pub(crate) fn never_busy<T, E>(outcome: Result<T, E>) -> T {
+    outcome.unwrap_or_else(|_| unreachable!("a call that waits is never busy"))
 }
 
+/// Reading.
 impl<K, V> SharedTable<K, V> {
-    /// Deals with an obstacle to a call that adds no key.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn overcome<'a>(
-        &'a self,
-        turn: &mut Turn<'a>,
-        position: u32,
-        obstacle: Obstacle,
-        wants: Access,
-    ) -> Result<(), Busy> {
-        if let Obstacle::Upkeep(Upkeep::Tidying) = obstacle {
-            self.tidy(position);
-            return Ok(());
-        }
-        turn.wait(&self.directory, position, obstacle, wants)
-    }
-
     #[inline(always)]
-    fn share(
-        &self,
+    pub(super) fn share<'a, H: Hold<'a>>(
+        &'a self,
         hash: Hash,
         eq: impl Fn(&K) -> bool + Copy,
-        patience: Patience,
+        caller: Caller<'_, 'a>,
         prefetch: Prefetch,
-    ) -> Result<Option<Shared<'_, K, V>>, Busy> {
-        match self.directory.read(hash, eq, prefetch) {
-            Ok(seen) => Ok(seen.map(|seen| seen.share())),
-            Err(Obstacle::Unallocated) => Ok(None),
-            Err(_) => Ok(self
-                .share_again(hash, &{ eq }, patience)?
-                .map(Shared::rebuilt)),
+    ) -> Result<Option<Shared<'a, K, V, H>>, Busy> {
+        match caller.first(
+            #[inline(always)]
+            || self.directory.read(hash, eq, prefetch),
+        ) {
+            Ok(Some(seen)) if !caller.may_be_barred(&self.directory.lines, seen.slot()) => {
+                return Ok(Some(seen.share().with_hold(&self.directory.seats)));
+            }
+            Ok(None) | Err(Obstacle::Unallocated) => return Ok(None),
+            Ok(Some(seen)) => drop(seen),
+            Err(_) => {}
         }
+        Ok((self.share_again(hash, &{ eq }, caller)?).map(Shared::rebuilt))
     }
 
     #[cold]
     #[inline(never)]
-    fn share_again(
-        &self,
+    fn share_again<'a, H: Hold<'a>>(
+        &'a self,
         hash: Hash,
         eq: &dyn Fn(&K) -> bool,
-        patience: Patience,
-    ) -> Result<Option<Shared<'_, K, V>>, Busy> {
-        let mut turn = Turn::new(patience);
-        loop {
-            let attempt = match self.directory.read(hash, eq, Prefetch::Nothing) {
-                Err(Obstacle::NeedsLock) => (self.directory.lock(hash, eq)).and_then(|locked| {
-                    locked
-                        .map(|locked| locked.share(patience, || ()))
-                        .transpose()
-                }),
-                attempt => attempt.map(|seen| seen.map(|seen| seen.share())),
-            };
-            match or_absent(attempt) {
-                Ok(found) => return Ok(found),
-                Err(obstacle) => {
-                    self.overcome(&mut turn, hash.position, obstacle, Access::Shared)?
-                }
+        caller: Caller<'_, 'a>,
+    ) -> Result<Option<Shared<'a, K, V, H>>, Busy> {
+        let directory = &self.directory;
+        let attempt = |effort: &Effort<'a>| match directory.read(hash, eq, Prefetch::Nothing) {
+            Ok(Some(seen)) => {
+                effort.heed_bars_to_read(seen.slot(), seen.seat())?;
+                Ok(Some(seen.share()))
             }
-        }
+            Ok(None) => Ok(None),
+            Err(Obstacle::NeedsLock) => (directory.lock(hash, eq)?)
+                .map(|locked| locked.share(|slot, seat| effort.heed_bars_to_read(slot, seat)))
+                .transpose(),
+            Err(obstacle) => Err(obstacle),
+        };
+        caller.persist(directory, Some(hash.position), Access::Shared, |effort| {
+            let found = or_absent(attempt(effort));
+            let found = found.inspect_err(|&obstacle| self.tidy_if_asked(obstacle, hash))?;
+            Ok(found.map(|found| found.with_hold(&directory.seats)))
+        })
     }
 
     #[inline(always)]
-    pub(crate) fn read(
-        &self,
+    pub(crate) fn read<'a, H: Hold<'a>>(
+        &'a self,
         hash: KeyHash,
         eq: impl Fn(&K) -> bool + Copy,
-    ) -> Option<Shared<'_, K, V>> {
-        never_busy(self.share(self.seed.mix(hash), eq, Patience::Wait, Prefetch::Entries))
-    }
-
-    #[inline]
-    pub(crate) fn try_read(
-        &self,
-        hash: KeyHash,
-        eq: impl Fn(&K) -> bool + Copy,
-    ) -> Result<Option<Shared<'_, K, V>>, Busy> {
-        self.share(self.seed.mix(hash), eq, Patience::GiveUp, Prefetch::Entries)
+        caller: Caller<'_, 'a>,
+    ) -> Result<Option<Shared<'a, K, V, H>>, Busy> {
+        self.share(self.seed.mix(hash), eq, caller, Prefetch::Entries)
     }
 
     /// An entry that is held exclusively is present, so this never waits for a guard.
@@ -114,303 +101,304 @@ impl<K, V> SharedTable<K, V> {
             Err(Obstacle::Unallocated) => return false,
             Err(_) => {}
         }
-        !matches!(self.share_again(hash, &{ eq }, Patience::GiveUp), Ok(None))
+        let again = self.share_again::<Fixed<'_>>(hash, &{ eq }, Caller::Impatient);
+        !matches!(again, Ok(None))
     }
 
-    /// Looks the keys up in order. Each run of them passes through stages of prefetching first:
-    /// the header, the likely entry, and its key's heap memory.
-    pub(crate) fn read_batch<Q>(
-        &self,
-        keys: &[Q],
-        hash: impl Fn(&Q) -> KeyHash,
-        eq: impl Fn(&Q, &K) -> bool,
-        mut f: impl FnMut(usize, Option<&V>),
-    ) where
-        K: std::hash::Hash,
-    {
-        let mut hashes = [self.seed.mix(KeyHash::default()); BATCH];
-        let far = self.is_far();
-        for (run, keys) in keys.chunks(BATCH).enumerate() {
-            let hashes = &mut hashes[..keys.len()];
-            for (mixed, key) in hashes.iter_mut().zip(keys) {
-                *mixed = self.seed.mix(hash(key));
-                self.directory.prefetch(mixed.position);
-            }
-            if far {
-                self.directory.prefetch_entries(hashes);
-            }
-            if far && key_memory::is_likely::<K>() {
-                for &hash in &*hashes {
-                    let load = |key: &K| {
-                        key_memory::load(key);
-                        true
-                    };
-                    let _ = self.directory.read(hash, load, Prefetch::Nothing);
-                }
-            }
-            for (index, (&hash, key)) in hashes.iter().zip(keys).enumerate() {
-                let eq = |other: &K| eq(key, other);
-                let found = never_busy(self.share(hash, eq, Patience::Wait, Prefetch::Nothing));
-                f(run * BATCH + index, found.as_ref().map(Shared::value));
-            }
-        }
-    }
-
+    /// Reads the entry of a key, or else inserts `value()`. It waits for no reader.
     #[inline(always)]
-    fn free_in_turn<'a>(
-        &'a self,
-        hash: Hash,
-        eq: impl Fn(&K) -> bool + Copy,
-        turn: &mut Turn<'a>,
-    ) -> Attempt<Option<Free<'a, K, V>>> {
-        let locked = self.directory.lock(hash, eq);
-        or_absent(locked.and_then(|locked| locked.map(|it| it.free_in_turn(turn)).transpose()))
+    pub(crate) fn read_or_insert(
+        &self,
+        hash: KeyHash,
+        key: K,
+        value: impl FnOnce() -> V,
+        rehash: impl Fn(&K) -> KeyHash + Copy,
+    ) -> Shared<'_, K, V>
+    where
+        K: Eq,
+    {
+        match self.read_or_reserve(hash, key, rehash) {
+            Ok(held) => {
+                drop(value);
+                held.rebuilt()
+            }
+            Err(reserved) => reserved.fill(value()).downgrade(),
+        }
     }
 
     #[cold]
     #[inline(never)]
-    fn free_again(
+    fn read_or_reserve(
         &self,
+        hash: KeyHash,
+        key: K,
+        rehash: impl Fn(&K) -> KeyHash + Copy,
+    ) -> Result<Shared<'_, K, V>, Reserved<'_, K, V>>
+    where
+        K: Eq,
+    {
+        let (hash, directory, mut key) = (self.seed.mix(hash), &self.directory, Some(key));
+        let mut attempt = |effort: &Effort<'_>| {
+            let eq = |other: &K| key.as_ref() == Some(other);
+            match directory.lock_or_room(hash, eq, &self.config)? {
+                Ok(locked) => {
+                    (locked.share(|slot, seat| effort.heed_bars_to_read(slot, seat))).map(Ok)
+                }
+                Err(room) => {
+                    effort.heed_bars(room.slot(), Found::Room)?;
+                    Ok(Err(room.reserve(key.take().expect("it is taken once"))))
+                }
+            }
+        };
+        let position = Some(hash.position);
+        let outcome = Caller::Thread.persist(directory, position, Access::Shared, |effort| {
+            attempt(effort).inspect_err(|&obstacle| self.see_to(obstacle, hash, rehash))
+        });
+        // Before the guard is a return value, which a panic here would leak.
+        drop(key);
+        never_busy(outcome)
+    }
+}
+
+/// Writing to a key that is present.
+impl<K, V> SharedTable<K, V> {
+    pub(super) fn hold_in_turn<'a>(
+        &'a self,
+        hash: Hash,
+        eq: impl Fn(&K) -> bool + Copy,
+        effort: &mut Effort<'a>,
+    ) -> Attempt<Option<Exclusive<'a, K, V>>> {
+        or_absent(self.directory.lock(hash, eq).and_then(|locked| {
+            let free = locked.map(|locked| locked.free_in_turn(effort));
+            Ok(free.transpose()?.map(Free::hold))
+        }))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn hold_again<'a, H: Hold<'a>>(
+        &'a self,
         hash: Hash,
         eq: &dyn Fn(&K) -> bool,
         rehash: impl Fn(&K) -> KeyHash + Copy,
-        patience: Patience,
+        caller: Caller<'_, 'a>,
         obstacle: Obstacle,
-    ) -> Result<Option<Free<'_, K, V>>, Busy> {
-        let (mut turn, mut attempt) = (Turn::new(patience), or_absent(Err(obstacle)));
-        loop {
-            match attempt {
-                Ok(found) => return Ok(found),
-                Err(Obstacle::Upkeep(Upkeep::MoreLocks)) => self.add_locks(rehash),
-                Err(obstacle) => {
-                    self.overcome(&mut turn, hash.position, obstacle, Access::Exclusive)?
-                }
-            }
-            attempt = self.free_in_turn(hash, eq, &mut turn);
-        }
+    ) -> Result<Option<Exclusive<'a, K, V, H>>, Busy> {
+        let directory = &self.directory;
+        self.see_to(obstacle, hash, rehash);
+        caller.persist(
+            directory,
+            Some(hash.position),
+            Access::Exclusive,
+            |effort| {
+                let held = self.hold_in_turn(hash, eq, effort);
+                let held = held.inspect_err(|&obstacle| self.see_to(obstacle, hash, rehash))?;
+                Ok(held.map(|held| held.with_hold(&directory.seats)))
+            },
+        )
     }
 
-    /// Calls `f` on the entry of a key, while that is locked and has no guard.
-    ///
-    /// `f` is applied in two places, so that the first attempt can keep its result in registers.
+    /// Calls `at_once` on the entry of a key, while that is locked and has no guard. If the first
+    /// attempt does not get so far, it calls `later` on a guard.
     #[inline(always)]
-    fn with_free<'a, T>(
+    fn with_free<'a, H: Hold<'a>, T>(
         &'a self,
         hash: KeyHash,
         eq: impl Fn(&K) -> bool + Copy,
         rehash: impl Fn(&K) -> KeyHash + Copy,
-        patience: Patience,
-        f: impl FnOnce(Free<'a, K, V>) -> T,
+        caller: Caller<'_, 'a>,
+        at_once: impl FnOnce(Free<'a, K, V>) -> T,
+        later: impl FnOnce(Exclusive<'a, K, V, H>) -> T,
     ) -> Result<Option<T>, Busy> {
         let hash = self.seed.mix(hash);
-        let obstacle = match self.directory.lock(hash, eq) {
-            Ok(Some(locked)) => match locked.free(patience) {
-                Ok(free) => return Ok(Some(f(free))),
+        let obstacle = match caller.first(
+            #[inline(always)]
+            || self.directory.lock(hash, eq),
+        ) {
+            Ok(Some(locked)) => match locked.free(caller.patience()) {
+                Ok(free) if !caller.may_be_barred(&self.directory.lines, free.slot()) => {
+                    return Ok(Some(at_once(free)));
+                }
+                Ok(_) => Obstacle::Contended,
                 Err(obstacle) => obstacle,
             },
             Ok(None) | Err(Obstacle::Unallocated) => return Ok(None),
             Err(obstacle) => obstacle,
         };
-        match self.free_again(hash, &{ eq }, rehash, patience, obstacle)? {
-            Some(free) => Ok(Some(f(free))),
+        match self.hold_again(hash, &{ eq }, rehash, caller, obstacle)? {
+            Some(held) => Ok(Some(later(held))),
             None => Ok(None),
         }
     }
 
     #[inline(always)]
-    pub(crate) fn write(
-        &self,
-        hash: KeyHash,
-        eq: impl Fn(&K) -> bool + Copy,
-        rehash: impl Fn(&K) -> KeyHash + Copy,
-    ) -> Option<Exclusive<'_, K, V>> {
-        never_busy(self.with_free(hash, eq, rehash, Patience::Wait, Free::hold))
-    }
-
-    #[inline]
-    pub(crate) fn try_write(
-        &self,
-        hash: KeyHash,
-        eq: impl Fn(&K) -> bool + Copy,
-        rehash: impl Fn(&K) -> KeyHash + Copy,
-    ) -> Result<Option<Exclusive<'_, K, V>>, Busy> {
-        self.with_free(hash, eq, rehash, Patience::GiveUp, Free::hold)
-    }
-
-    #[inline(always)]
-    pub(crate) fn remove(
-        &self,
-        hash: KeyHash,
-        eq: impl Fn(&K) -> bool + Copy,
-        rehash: impl Fn(&K) -> KeyHash + Copy,
-    ) -> Option<(K, V)> {
-        never_busy(self.with_free(hash, eq, rehash, Patience::Wait, Free::take))
-    }
-
-    /// Holds all the entries, or none if one is absent.
-    ///
-    /// It never waits while it holds any, so it is in no cycle of waits. Taking them in hash order
-    /// keeps two such calls from undoing each other for ever.
-    pub(crate) fn write_many<const N: usize>(
-        &self,
-        hashes: [KeyHash; N],
-        eq: impl Fn(usize, &K) -> bool,
-    ) -> Option<[Exclusive<'_, K, V>; N]> {
-        let mut order: [usize; N] = std::array::from_fn(|index| index);
-        order.sort_unstable_by_key(|&index| hashes[index]);
-        let mut turn = Turn::new(Patience::Wait);
-        'again: loop {
-            let mut guards = [const { None::<Exclusive<'_, K, V>> }; N];
-            for index in order {
-                let hash = self.seed.mix(hashes[index]);
-                match self.free_in_turn(hash, |key: &K| eq(index, key), &mut turn) {
-                    Ok(found) => guards[index] = Some(found?.hold()),
-                    Err(obstacle) => {
-                        let is_ours = |slot| guards.iter().flatten().any(|own| own.slot() == slot);
-                        assert!(
-                            !matches!(obstacle, Obstacle::Held(slot, _) if is_ours(slot)),
-                            "twochoice: update_many was given the same key twice"
-                        );
-                        drop(guards);
-                        let wants = Access::Exclusive;
-                        never_busy(self.overcome(&mut turn, hash.position, obstacle, wants));
-                        continue 'again;
-                    }
-                }
-            }
-            return Some(guards.map(|guard| guard.expect("every key was taken")));
-        }
-    }
-
-    /// Calls `f` on the entry of `key`, locked and with no guard on it, or else on room for it.
-    #[inline(always)]
-    fn with_place<'a, T>(
+    pub(crate) fn write<'a, H: Hold<'a>>(
         &'a self,
         hash: KeyHash,
-        key: K,
+        eq: impl Fn(&K) -> bool + Copy,
         rehash: impl Fn(&K) -> KeyHash + Copy,
-        patience: Patience,
-        f: impl FnOnce(Place<'a, K, V>, K) -> T,
-    ) -> Result<T, Busy>
-    where
-        K: Eq,
-    {
-        let hash = self.seed.mix(hash);
-        let obstacle = match self
-            .directory
-            .lock_or_room(hash, |other| key == *other, &self.config)
-        {
-            Ok(Err(room)) => return Ok(f(Err(room), key)),
-            Ok(Ok(locked)) => match locked.free(patience) {
-                Ok(free) => return Ok(f(Ok(free), key)),
+        caller: Caller<'_, 'a>,
+    ) -> Result<Option<Exclusive<'a, K, V, H>>, Busy> {
+        self.with_free(
+            hash,
+            eq,
+            rehash,
+            caller,
+            #[inline(always)]
+            |free| free.hold().with_hold(&self.directory.seats),
+            Exclusive::rebuilt,
+        )
+    }
+
+    #[inline(always)]
+    pub(crate) fn remove<'a>(
+        &'a self,
+        hash: KeyHash,
+        eq: impl Fn(&K) -> bool + Copy,
+        rehash: impl Fn(&K) -> KeyHash + Copy,
+        caller: Caller<'_, 'a>,
+    ) -> Result<Option<(K, V)>, Busy> {
+        let later = Exclusive::<K, V>::remove;
+        self.with_free(hash, eq, rehash, caller, Free::take, later)
+    }
+}
+
+/// Writing to a key that may be absent. A call that is busy gives its key back.
+impl<K: Eq, V> SharedTable<K, V> {
+    /// Calls `at_once` on the entry of `key`, locked and with no guard on it, or else on room for
+    /// it. If the first attempt does not get so far, it gives `with` and the key to `later`.
+    #[inline(always)]
+    pub(super) fn with_place<'c, 'a, W, T>(
+        &'a self,
+        hash: Hash,
+        (key, with): (K, W),
+        caller: Caller<'c, 'a>,
+        at_once: impl FnOnce(Place<'a, K, V>, K, W) -> T,
+        later: impl FnOnce(Obstacle, Caller<'c, 'a>, K, W) -> T,
+    ) -> T {
+        let is_barred = |slot| caller.may_be_barred(&self.directory.lines, slot);
+        let attempt = caller.first(
+            #[inline(always)]
+            || (self.directory).lock_or_room(hash, |other| key == *other, &self.config),
+        );
+        let obstacle = match attempt {
+            Ok(Err(room)) if !is_barred(room.slot()) => return at_once(Err(room), key, with),
+            Ok(Ok(locked)) => match locked.free(caller.patience()) {
+                Ok(free) if !is_barred(free.slot()) => return at_once(Ok(free), key, with),
+                Ok(_) => Obstacle::Contended,
                 Err(obstacle) => obstacle,
             },
+            Ok(Err(room)) => {
+                drop(room);
+                Obstacle::Contended
+            }
             Err(obstacle) => obstacle,
         };
-        Ok(f(
-            self.place_again(hash, &key, rehash, patience, obstacle)?,
-            key,
-        ))
+        later(obstacle, caller, key, with)
+    }
+
+    #[inline(always)]
+    fn entry_at<'a, H: Hold<'a>>(
+        &'a self,
+        place: Place<'a, K, V>,
+        key: K,
+    ) -> RawEntry<'a, K, V, H> {
+        let seats = &self.directory.seats;
+        match place {
+            Ok(free) => RawEntry::Occupied(free.hold().with_hold(seats), key),
+            Err(room) => RawEntry::Vacant(room.reserve(key).with_hold(seats)),
+        }
     }
 
     #[cold]
     #[inline(never)]
-    fn place_again(
-        &self,
+    pub(super) fn entry_again<'a, H: Hold<'a>>(
+        &'a self,
         hash: Hash,
-        key: &K,
+        key: K,
         rehash: impl Fn(&K) -> KeyHash + Copy,
-        patience: Patience,
-        mut obstacle: Obstacle,
-    ) -> Result<Place<'_, K, V>, Busy>
-    where
-        K: Eq,
-    {
-        let mut turn = Turn::new(patience);
-        loop {
-            match obstacle {
-                Obstacle::Unallocated => self.allocate(),
-                Obstacle::Upkeep(Upkeep::Room(trouble)) => self.make_room(hash, trouble, rehash),
-                Obstacle::Upkeep(Upkeep::MoreLocks) => self.add_locks(rehash),
-                _ => self.overcome(&mut turn, hash.position, obstacle, Access::Exclusive)?,
-            }
-            obstacle = match self
-                .directory
-                .lock_or_room(hash, |other| key == other, &self.config)
-            {
-                Ok(Err(room)) => return Ok(Err(room)),
-                Ok(Ok(locked)) => match locked.free_in_turn(&mut turn) {
-                    Ok(free) => return Ok(Ok(free)),
-                    Err(obstacle) => obstacle,
-                },
-                Err(obstacle) => obstacle,
+        caller: Caller<'_, 'a>,
+        obstacle: Obstacle,
+    ) -> Result<RawEntry<'a, K, V, H>, K> {
+        const KEPT: &str = "the key is kept until an attempt succeeds";
+        self.see_to(obstacle, hash, rehash);
+        let (directory, mut key) = (&self.directory, Some(key));
+        let mut attempt = |effort: &mut Effort<'a>| {
+            let eq = |other: &K| key.as_ref() == Some(other);
+            let place = match directory.lock_or_room(hash, eq, &self.config)? {
+                Ok(locked) => Ok(locked.free_in_turn(effort)?),
+                Err(room) => {
+                    effort.heed_bars(room.slot(), Found::Room)?;
+                    Err(room)
+                }
             };
-        }
+            Ok(self.entry_at(place, key.take().expect(KEPT)))
+        };
+        let entry = caller.persist(
+            directory,
+            Some(hash.position),
+            Access::Exclusive,
+            |effort| attempt(effort).inspect_err(|&obstacle| self.see_to(obstacle, hash, rehash)),
+        );
+        entry.map_err(|Busy| key.expect(KEPT))
     }
 
     #[inline(always)]
-    pub(crate) fn insert(
-        &self,
+    pub(crate) fn entry<'a, H: Hold<'a>>(
+        &'a self,
+        hash: KeyHash,
+        key: K,
+        rehash: impl Fn(&K) -> KeyHash + Copy,
+        caller: Caller<'_, 'a>,
+    ) -> Result<RawEntry<'a, K, V, H>, K> {
+        let hash = self.seed.mix(hash);
+        self.with_place(
+            hash,
+            (key, ()),
+            caller,
+            #[inline(always)]
+            |place, key, ()| Ok(self.entry_at(place, key)),
+            #[inline(always)]
+            |obstacle, caller, key, ()| {
+                Ok((self.entry_again(hash, key, rehash, caller, obstacle)?).rebuilt())
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub(crate) fn insert<'a>(
+        &'a self,
         hash: KeyHash,
         key: K,
         value: V,
         rehash: impl Fn(&K) -> KeyHash + Copy,
-    ) -> Option<V>
-    where
-        K: Eq,
-    {
-        never_busy(self.with_place(
+        caller: Caller<'_, 'a>,
+    ) -> Result<Option<V>, (K, V)> {
+        let hash = self.seed.mix(hash);
+        self.with_place(
             hash,
-            key,
-            rehash,
-            Patience::Wait,
+            (key, value),
+            caller,
             #[inline(always)]
-            |place, key| match place {
+            |place, key, value| match place {
                 Ok(free) => {
                     let old = free.replace(value);
                     // Its `Drop` is user code, and must not run under the lock.
                     drop(key);
-                    Some(old)
+                    Ok(Some(old))
                 }
                 Err(room) => {
                     room.insert(key, value);
-                    None
+                    Ok(None)
                 }
             },
-        ))
-    }
-
-    #[inline(always)]
-    fn entry_at(place: Place<'_, K, V>, key: K) -> RawEntry<'_, K, V> {
-        match place {
-            Ok(free) => RawEntry::Occupied(free.hold(), key),
-            Err(room) => RawEntry::Vacant(room.reserve(key)),
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn entry(
-        &self,
-        hash: KeyHash,
-        key: K,
-        rehash: impl Fn(&K) -> KeyHash + Copy,
-    ) -> RawEntry<'_, K, V>
-    where
-        K: Eq,
-    {
-        never_busy(self.with_place(hash, key, rehash, Patience::Wait, Self::entry_at))
-    }
-
-    #[inline]
-    pub(crate) fn try_entry(
-        &self,
-        hash: KeyHash,
-        key: K,
-        rehash: impl Fn(&K) -> KeyHash + Copy,
-    ) -> Result<RawEntry<'_, K, V>, Busy>
-    where
-        K: Eq,
-    {
-        self.with_place(hash, key, rehash, Patience::GiveUp, Self::entry_at)
+            #[inline(always)]
+            |obstacle, caller, key, value| match self
+                .entry_again::<Fixed<'a>>(hash, key, rehash, caller, obstacle)
+            {
+                Ok(entry) => Ok(entry.put(value)),
+                Err(key) => Err((key, value)),
+            },
+        )
     }
 }

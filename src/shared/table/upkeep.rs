@@ -8,6 +8,7 @@ use crate::raw::block::Entries;
 use crate::raw::hash::{Hash, KeyHash};
 use crate::raw::segment::{Parts, Segment, Trouble, Verdict};
 use crate::raw::sizing::{Plan, Shape, Sharing};
+use crate::shared::attempt::{Obstacle, Upkeep};
 use crate::shared::directory::Frozen;
 use crate::shared::sync::Relaxed;
 use crate::shared::table::SharedTable;
@@ -25,8 +26,28 @@ impl<K, V> SharedTable<K, V> {
         self.limit.load(Relaxed).saturating_mul(size_of::<(K, V)>()) > NEAR_BYTES
     }
 
+    /// Does any upkeep that an obstacle to a call on `hash` asks for.
+    #[cold]
+    pub(super) fn see_to(&self, obstacle: Obstacle, hash: Hash, rehash: impl Fn(&K) -> KeyHash) {
+        match obstacle {
+            Obstacle::Unallocated => self.allocate(),
+            Obstacle::Upkeep(Upkeep::Room(trouble)) => self.make_room(hash, trouble, rehash),
+            Obstacle::Upkeep(Upkeep::MoreLocks) => self.add_locks(rehash),
+            _ => self.tidy_if_asked(obstacle, hash),
+        }
+    }
+
+    /// The only upkeep that needs no hashing.
+    pub(super) fn tidy_if_asked(&self, obstacle: Obstacle, hash: Hash) {
+        if let Obstacle::Upkeep(Upkeep::Tidying) = obstacle
+            && let Some(mut frozen) = self.directory.freeze(hash.position)
+        {
+            frozen.tidy(self.config);
+        }
+    }
+
     /// Gives the table its first segment, unless another thread has.
-    pub(super) fn allocate(&self) {
+    fn allocate(&self) {
         // Each step of growth costs a freeze, so small entries start with a whole group.
         let slots = (512 / size_of::<(K, V)>().max(1)).clamp(1, self.config.group_slots.into());
         let plan = Plan::full(0, Shape::holding(slots, 0.0, self.config));
@@ -66,7 +87,7 @@ impl<K, V> SharedTable<K, V> {
     }
 
     /// Sees to a segment in which an insert has met trouble, so that its next attempt can succeed.
-    pub(super) fn make_room(&self, hash: Hash, trouble: Trouble, rehash: impl Fn(&K) -> KeyHash) {
+    fn make_room(&self, hash: Hash, trouble: Trouble, rehash: impl Fn(&K) -> KeyHash) {
         let Some(mut frozen) = self.directory.freeze(hash.position) else {
             return;
         };
@@ -94,7 +115,7 @@ impl<K, V> SharedTable<K, V> {
     }
 
     /// Grows a small table, so that its threads meet less often.
-    pub(super) fn add_locks(&self, rehash: impl Fn(&K) -> KeyHash) {
+    fn add_locks(&self, rehash: impl Fn(&K) -> KeyHash) {
         let Some(frozen) = self.directory.freeze(0) else {
             return;
         };
@@ -107,12 +128,6 @@ impl<K, V> SharedTable<K, V> {
         {
             frozen.tally().collisions.store(0, Relaxed);
             self.grow(frozen, rehash);
-        }
-    }
-
-    pub(super) fn tidy(&self, position: u32) {
-        if let Some(mut frozen) = self.directory.freeze(position) {
-            frozen.tidy(self.config);
         }
     }
 

@@ -7,11 +7,14 @@
 use std::mem::needs_drop;
 use std::sync::Arc;
 
+use crate::raw::block::SlotId;
 use crate::shared::activity::Access;
+use crate::shared::attempt::{Attempt, Effort, Patience};
+use crate::shared::directory::Directory;
 use crate::shared::guard::{Exclusive, Fate, Shared};
 use crate::shared::search::{Locked, Scan};
 use crate::shared::table::SharedTable;
-use crate::shared::turn::{Attempt, Busy, Patience, Turn};
+use crate::shared::turn::{Busy, Caller};
 use crate::shared::walks::{Cursor, Walks};
 
 /// A position in a shared table. It holds no entry and no lock between steps.
@@ -60,13 +63,21 @@ impl<'a, K, V> Walk<'a, K, V> {
         self.table.walk()
     }
 
+    #[inline(always)]
+    fn is_unbarred(&self, slot: SlotId) -> bool {
+        !self.table.directory.lines.may_bar(slot)
+    }
+
     /// The common step of a reader, which takes no lock.
     #[inline(always)]
     fn see_next(&self) -> Option<Shared<'a, K, V>> {
         let cursor = self.cursor.as_deref()?;
         let scan = Scan::new(&self.table.directory, self.start?, Some(cursor.group())).ok()?;
         let stop = scan.seek(cursor).ok()??;
-        let seen = scan.see(stop).ok()?;
+        let seen = scan
+            .see(stop)
+            .ok()
+            .filter(|seen| self.is_unbarred(seen.slot()))?;
         cursor.pass();
         Some(seen.share())
     }
@@ -78,7 +89,8 @@ impl<'a, K, V> Walk<'a, K, V> {
         let scan = Scan::new(&self.table.directory, self.start?, None).ok()?;
         let stop = scan.seek(cursor).ok()??;
         let locked = scan.lock(stop.slot).ok().filter(Locked::has_value)?;
-        let free = locked.free(Patience::Wait).ok()?;
+        let free =
+            (locked.free(Patience::Spin).ok()).filter(|free| self.is_unbarred(free.slot()))?;
         cursor.pass();
         Some(free.hold())
     }
@@ -120,45 +132,39 @@ impl<'a, K, V> Walk<'a, K, V> {
     fn next_with<T>(
         &mut self,
         wants: Access,
-        take: impl Fn(Locked<'a, K, V>, Pass<'_, K, V>, &mut Turn<'a>) -> Attempt<T>,
+        take: impl Fn(Locked<'a, K, V>, Pass<'_, K, V>, &mut Effort<'a>) -> Attempt<T>,
     ) -> Option<T> {
-        let (table, mut turn) = (self.table, Turn::new(Patience::Wait));
-        loop {
-            let start = self.start?;
-            let obstacle = match self.lock_next(start) {
-                Ok(None) => continue,
-                Ok(Some((locked, pass))) => match take(locked, pass, &mut turn) {
-                    Ok(taken) => return Some(taken),
-                    Err(obstacle) => obstacle,
-                },
-                Err(obstacle) => obstacle,
-            };
-            table.overcome(&mut turn, start, obstacle, wants).ok()?;
-        }
-    }
-
-    #[inline]
-    fn share_next(&mut self, patience: Patience) -> Option<Result<Shared<'a, K, V>, Busy>> {
-        self.next_with(Access::Shared, |locked, pass, _| {
-            if patience == Patience::Wait {
-                return locked.share(patience, || pass.pass()).map(Ok);
+        let directory = &self.table.directory;
+        let next = Caller::Thread.persist(directory, None, wants, |effort| {
+            while let Some(start) = self.start {
+                if let Some((locked, pass)) = self.lock_next(start)? {
+                    return take(locked, pass, effort).map(Some);
+                }
             }
-            pass.pass();
-            Ok(locked.share(patience, || ()).map_err(|_| Busy))
-        })
+            Ok(None)
+        });
+        next.ok()?
     }
 
     #[inline(always)]
     pub(crate) fn next_shared(&mut self) -> Option<Shared<'a, K, V>> {
-        match self.see_next() {
-            Some(shared) => Some(shared),
-            None => self.share_next(Patience::Wait)?.ok().map(Shared::rebuilt),
+        if let Some(shared) = self.see_next() {
+            return Some(shared);
         }
+        let shared = self.next_with(Access::Shared, |locked, pass, effort| {
+            locked.share(|slot, seat| effort.heed_bars_to_read(slot, seat).map(|()| pass.pass()))
+        });
+        shared.map(Shared::rebuilt)
     }
 
     /// Passes over an entry that is held exclusively, rather than wait.
     pub(crate) fn next_unless_busy(&mut self) -> Option<Result<Shared<'a, K, V>, Busy>> {
-        (self.see_next().map(Ok)).or_else(|| self.share_next(Patience::GiveUp))
+        self.see_next().map(Ok).or_else(|| {
+            self.next_with(Access::Shared, |locked, pass, _| {
+                pass.pass();
+                Ok(locked.share(|_, _| Ok(())).map_err(|_| Busy))
+            })
+        })
     }
 
     #[inline(always)]
@@ -166,18 +172,17 @@ impl<'a, K, V> Walk<'a, K, V> {
         if let Some(held) = self.hold_next() {
             return Some(held);
         }
-        let free = self.next_with(Access::Exclusive, |locked, pass, turn| {
-            let free = locked.free_in_turn(turn)?;
+        self.next_with(Access::Exclusive, |locked, pass, effort| {
+            let free = locked.free_in_turn(effort)?;
             pass.pass();
-            Ok(free)
-        });
-        Some(free?.hold())
+            Ok(free.hold())
+        })
     }
 
     /// Gives each entry to `f`, which says what becomes of it.
     #[inline(always)]
     fn each(mut self, mut f: impl FnMut(Exclusive<'a, K, V>) -> (Exclusive<'a, K, V>, Fate)) {
-        let seats = &self.table.directory.seats;
+        let Directory { seats, lines, .. } = &self.table.directory;
         while let Some(mut held) = self.next_exclusive() {
             let cursor = self.cursor.as_deref().expect("the walk has started");
             loop {
@@ -185,7 +190,7 @@ impl<'a, K, V> Walk<'a, K, V> {
                 (held, fate) = f(held);
                 // A `Drop` may use the map, so it must not run while the next entry is held.
                 let drops = fate == Fate::Remove && needs_drop::<(K, V)>();
-                if drops || !held.step(cursor, seats, fate) {
+                if drops || lines.has_bars() || !held.step(cursor, seats, fate) {
                     if fate == Fate::Remove {
                         held.remove();
                     }
