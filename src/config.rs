@@ -10,7 +10,7 @@ use crate::placement::{Choice, Placement};
 /// The default is the fastest setting that we measured: groups of 15 slots at most
 /// 256 apart, at most 2 moves, and a key stays in its first group whenever that has
 /// room. [`placement`](Self::placement) selects one of the paper's schemes instead,
-/// in which the lesser loaded group wins.
+/// in which the lesser loaded group wins, unless [`choice`](Self::choice) says otherwise.
 ///
 /// ```
 /// use twochoice::{ConcurrentMap, Config, Placement};
@@ -27,6 +27,8 @@ pub struct Config {
     /// `None` stands for `Groups`. Every map carries a `Config`, so it is packed.
     delta: Option<NonZeroU32>,
     pub(crate) choice: Choice,
+    /// Whether the user set `choice`, in which case `placement` leaves it alone.
+    choice_is_explicit: bool,
     pub(crate) group_slots: u8,
     pub(crate) max_moves: u8,
 }
@@ -42,12 +44,14 @@ impl Config {
     pub(crate) const DEFAULT: Self = Self {
         delta: NonZeroU32::new(Self::DEFAULT_DELTA),
         choice: Choice::FirstWithRoom,
+        choice_is_explicit: false,
         group_slots: MAX_GROUP_SLOTS as u8,
         max_moves: 2,
     };
 
     /// Sets which pairs of groups may be a key's two candidates, and applies the
     /// paper's rule to them: the lesser loaded wins, and a tie goes to the left.
+    /// A rule set with [`choice`](Self::choice), before or after, takes its place.
     ///
     /// # Panics
     ///
@@ -55,7 +59,9 @@ impl Config {
     #[must_use]
     #[track_caller]
     pub fn placement(mut self, placement: Placement) -> Self {
-        self.choice = Choice::LesserLoaded;
+        if !self.choice_is_explicit {
+            self.choice = Choice::LesserLoaded;
+        }
         self.delta = match placement {
             Placement::Groups => None,
             Placement::Near { delta } => {
@@ -63,6 +69,28 @@ impl Config {
                 NonZeroU32::new(u32::try_from(delta).unwrap_or(u32::MAX))
             }
         };
+        self
+    }
+
+    /// Sets which of its two groups a new key goes to.
+    ///
+    /// The choice holds whether [`placement`](Self::placement) is called before or
+    /// after. A `Config` remembers that it was made, and so is not equal to one
+    /// that has the same rule by default.
+    ///
+    /// ```
+    /// use twochoice::{Choice, Config, HashMap, Placement};
+    ///
+    /// let config = Config::default()
+    ///     .choice(Choice::FirstWithRoom)
+    ///     .placement(Placement::Near { delta: 16 });
+    /// let mut map = HashMap::with_config(config);
+    /// map.insert(1, "one");
+    /// ```
+    #[must_use]
+    pub fn choice(mut self, choice: Choice) -> Self {
+        self.choice = choice;
+        self.choice_is_explicit = true;
         self
     }
 

@@ -48,7 +48,7 @@ pub use concurrent::map::{ConcurrentMap, Entry, OccupiedEntry, ReadOnlyView, Vac
 pub use concurrent::set::ConcurrentSet;
 pub use config::Config;
 pub use map::HashMap;
-pub use placement::Placement;
+pub use placement::{Choice, Placement};
 pub use raw::TryReserveError;
 pub use set::HashSet;
 #[cfg(twochoice_count)]

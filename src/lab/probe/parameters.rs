@@ -188,12 +188,11 @@ impl<'a> Probe<'a> {
         if self.placement == (Placement::Near { delta: 0 }) {
             return Err(Error::invalid("delta must be at least 1, not 0"));
         }
-        let mut config = Config::default()
+        Ok(Config::default()
             .placement(self.placement)
+            .choice(self.choice)
             .group_slots(self.group_slots)
-            .max_moves(self.max_moves);
-        config.choice = self.choice;
-        Ok(config)
+            .max_moves(self.max_moves))
     }
 
     /// The fewest equal segments, with no more slots than were asked for.
