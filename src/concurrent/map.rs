@@ -5,6 +5,7 @@ mod guards;
 mod iter;
 mod many_keys;
 mod read_only;
+mod shard_amount;
 mod single_key;
 mod traits;
 mod try_result;

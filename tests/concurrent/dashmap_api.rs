@@ -267,6 +267,20 @@ macro_rules! suite {
             }
 
             #[test]
+            fn construction_with_a_shard_amount() {
+                let hasher = RandomState::new;
+                let (plain, sized) = (Map::with_shard_amount(8), Map::with_capacity_and_shard_amount(500, 2));
+                let keyed = Map::with_hasher_and_shard_amount(hasher(), 8);
+                let both = Map::with_capacity_and_hasher_and_shard_amount(500, hasher(), 2);
+                assert!(sized.capacity() >= 500 && both.capacity() >= 500);
+                for key in 0..1_000 {
+                    let old = [plain.insert(key, 0), sized.insert(key, 0), keyed.insert(key, 0), both.insert(key, 0)];
+                    assert_eq!(old, [None; 4]);
+                }
+                assert_eq!([plain.len(), sized.len(), keyed.len(), both.len()], [1_000; 4]);
+            }
+
+            #[test]
             fn owners_cross_threads() {
                 fn share<T: Send + Sync>(value: T) -> T {
                     value
