@@ -7,7 +7,14 @@ mod lookup;
 mod traits;
 mod whole_map;
 
-pub use ahash::{AHasher as DefaultHasher, RandomState};
+/// The hasher that [`RandomState`] builds.
+///
+/// Unlike std's it has no `new()`, and `default()` gives other hashes in each
+/// process. For hashes that every process agrees on, keep
+/// [`std::hash::DefaultHasher`], which also works in any of these collections.
+///
+pub use ahash::AHasher as DefaultHasher;
+pub use ahash::RandomState;
 
 pub use self::entry::{Entry, OccupiedEntry, VacantEntry};
 pub use self::iter::{
@@ -39,8 +46,9 @@ use crate::raw::Table;
 /// **The default hasher is aHash**, randomly keyed, where std's is SipHash-1-3.
 /// It is faster, but its resistance to keys chosen by an attacker has had less
 /// study. `HashMap<K, V, std::hash::RandomState>` hashes as std does.
-/// [`DefaultHasher`] is aHash's too, and is made with `default()`: it has no
-/// `new()`.
+/// [`DefaultHasher`] is aHash's too. It has no `new()` and differs between
+/// processes, so code that calls `DefaultHasher::new()` should go on importing
+/// [`std::hash::DefaultHasher`].
 ///
 /// **Whatever the keys and values borrow must outlive the map.** std relaxes the
 /// drop check with an attribute that stable Rust does not offer, so it accepts
