@@ -10,7 +10,8 @@
 //! | `disk::DiskMap` | A table in a memory-mapped file, safe against power loss | `disk` |
 //! | `lab` | The paper's processes, and counts of probes and seeks | `lab` |
 //!
-//! The features `serde` and `rayon` add those traits to the four collections in memory.
+//! The features `serde`, `rayon`, `arbitrary`, `borsh` and `schemars` add those crates' traits to
+//! the four collections in memory.
 //!
 //! ```
 //! let counts = twochoice::ConcurrentMap::new();

@@ -1,8 +1,10 @@
 //! Parallel iteration and collection.
 //!
 //! The parallel iterators first list their items in a `Vec`, as rayon's do for
-//! std's maps. rayon needs items that are `Send`, which guards are not, so a
-//! borrowed concurrent collection has `par_for_each` instead.
+//! std's maps.
+
+mod map;
+mod set;
 
 use std::hash::{BuildHasher, Hash};
 use std::sync::Mutex;
@@ -51,6 +53,26 @@ impl<'a, K: Sync, V: Sync, S> IntoParallelIterator for &'a ReadOnlyView<K, V, S>
 
     fn into_par_iter(self) -> Self::Iter {
         Vec::from_iter(self.iter()).into_par_iter()
+    }
+}
+
+impl<K: Send, V: Send, S> ParallelDrainFull for &mut HashMap<K, V, S> {
+    type Item = (K, V);
+    type Iter = IntoIter<(K, V)>;
+
+    /// Empties the map at once, and keeps its memory.
+    fn par_drain(self) -> Self::Iter {
+        Vec::from_iter(self.drain()).into_par_iter()
+    }
+}
+
+impl<T: Send, S> ParallelDrainFull for &mut HashSet<T, S> {
+    type Item = T;
+    type Iter = IntoIter<T>;
+
+    /// Empties the set at once, and keeps its memory.
+    fn par_drain(self) -> Self::Iter {
+        Vec::from_iter(self.drain()).into_par_iter()
     }
 }
 
@@ -175,10 +197,9 @@ impl<K: Send + Sync, V: Send + Sync, S> ConcurrentMap<K, V, S> {
     /// Calls `f` on rayon's workers, for the entries that [`iter`](Self::iter)
     /// would yield. Needs the feature `rayon`.
     ///
-    /// This stands in for `par_iter`, whose items would have to be `Send`. The
-    /// workers take turns to fetch an entry, so it pays only if `f` takes much
+    /// The workers take turns to fetch an entry, so it pays only if `f` takes much
     /// longer than a step of `iter`. For lighter work, or for rayon's adaptors,
-    /// call `par_iter` on [`into_read_only`](Self::into_read_only).
+    /// use `par_iter`.
     ///
     /// Drop your write guards first. A worker waits for them, as for any other
     /// thread's, while this thread waits for the worker.

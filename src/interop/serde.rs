@@ -1,59 +1,26 @@
-//! `Serialize` and `Deserialize`. As with std's, a map is a map and a set is a
-//! sequence; neither the hasher nor the `Config` is stored.
+//! `Serialize`, `Deserialize` and `IntoDeserializer`. As with std's, a map is a map
+//! and a set is a sequence; neither the hasher nor the `Config` is stored.
 
 use std::fmt;
 use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 
-use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde::de::value::{MapDeserializer, SeqDeserializer};
+use serde::de::{
+    Deserialize, Deserializer, Error, IntoDeserializer, MapAccess, SeqAccess, Visitor,
+};
 use serde::ser::{Serialize, Serializer};
 
-use crate::{ConcurrentMap, ConcurrentSet, HashMap, HashSet};
+use super::all_held::with_all_held;
+use crate::{ConcurrentMap, ConcurrentSet, HashMap, HashSet, concurrent_map, concurrent_set};
 
 /// About the most memory that the input can claim before it has sent an entry.
 const MAX_HINTED_BYTES: usize = 1 << 20;
-
-/// How often to look again for entries that writers held, before letting go of
-/// the others in case those writers are waiting for them.
-const PASSES: usize = 4;
 
 /// The capacity to start with, for a length that the input merely announces.
 fn cautious_capacity<Entry>(hint: Option<usize>) -> usize {
     let entry_and_tag = size_of::<Entry>() + 1;
     hint.unwrap_or(0).min(MAX_HINTED_BYTES / entry_and_tag)
-}
-
-/// Runs `f` while holding every entry for reading, so that their number is
-/// known before the first is written.
-///
-/// It never waits while it holds an entry: the writer that it waited for might
-/// want that entry next.
-fn with_all_held<K, V, S, R>(
-    map: &ConcurrentMap<K, V, S>,
-    f: impl FnOnce(&mut dyn Iterator<Item = (&K, &V)>) -> R,
-) -> R {
-    loop {
-        // What one pass got stays held during the next, so there is less and
-        // less that a writer can be in the way of.
-        let mut held = Vec::new();
-        for _ in 0..PASSES {
-            let mut walk = map.table.walk();
-            let mut found = Vec::with_capacity(map.len());
-            let mut complete = true;
-            while let Some(step) = walk.next_unless_busy() {
-                complete &= step.is_ok();
-                found.extend(step);
-            }
-            held = found;
-            if complete {
-                return f(&mut held.iter().map(|entry| (entry.key(), entry.value())));
-            }
-            std::thread::yield_now();
-        }
-        drop(held);
-        // Waits for each writer in turn, or panics if it is this thread.
-        map.iter().for_each(drop);
-    }
 }
 
 impl<K: Serialize, V: Serialize, S> Serialize for HashMap<K, V, S> {
@@ -98,6 +65,28 @@ impl<T: Serialize, S> Serialize for ConcurrentSet<T, S> {
     }
 }
 
+macro_rules! serialize_guard {
+    ($([$($generics:tt)*] $guard:ty;)*) => {$(
+        impl<$($generics)*> Serialize for $guard {
+            /// Writes what the guard dereferences to.
+            fn serialize<Z: Serializer>(&self, serializer: Z) -> Result<Z::Ok, Z::Error> {
+                (**self).serialize(serializer)
+            }
+        }
+    )*};
+}
+
+serialize_guard! {
+    [K, V: Serialize] concurrent_map::Ref<'_, K, V>;
+    [K, V: Serialize] concurrent_map::RefMut<'_, K, V>;
+    [K, V: Serialize] concurrent_map::RefMulti<'_, K, V>;
+    [K, V: Serialize] concurrent_map::RefMutMulti<'_, K, V>;
+    [K, V, T: Serialize + ?Sized] concurrent_map::MappedRef<'_, K, V, T>;
+    [K, V, T: Serialize + ?Sized] concurrent_map::MappedRefMut<'_, K, V, T>;
+    [T: Serialize] concurrent_set::Ref<'_, T>;
+    [T: Serialize] concurrent_set::RefMulti<'_, T>;
+}
+
 /// Builds a `C` from a map or a sequence.
 struct Collect<C>(PhantomData<C>);
 
@@ -138,6 +127,18 @@ macro_rules! deserialize_map {
                 Ok(map)
             }
         }
+
+        impl<'de, K, V, S, E: Error> IntoDeserializer<'de, E> for $map<K, V, S>
+        where
+            K: IntoDeserializer<'de, E>,
+            V: IntoDeserializer<'de, E>,
+        {
+            type Deserializer = MapDeserializer<'de, <Self as IntoIterator>::IntoIter, E>;
+
+            fn into_deserializer(self) -> Self::Deserializer {
+                MapDeserializer::new(self.into_iter())
+            }
+        }
     };
 }
 
@@ -174,6 +175,17 @@ macro_rules! deserialize_set {
                     set.insert(key);
                 }
                 Ok(set)
+            }
+        }
+
+        impl<'de, T, S, E: Error> IntoDeserializer<'de, E> for $set<T, S>
+        where
+            T: IntoDeserializer<'de, E>,
+        {
+            type Deserializer = SeqDeserializer<<Self as IntoIterator>::IntoIter, E>;
+
+            fn into_deserializer(self) -> Self::Deserializer {
+                SeqDeserializer::new(self.into_iter())
             }
         }
     };
