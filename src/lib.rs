@@ -80,3 +80,7 @@ pub mod hash_set {
 #[cfg(all(doctest, feature = "disk"))]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/migrating.md")]
+struct Migrating;
