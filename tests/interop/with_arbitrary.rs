@@ -5,8 +5,10 @@ use std::collections::{BTreeSet, HashMap as StdMap, HashSet as StdSet};
 use arbitrary::{Arbitrary, Unstructured};
 use twochoice::{ConcurrentMap, ConcurrentSet, HashMap, HashSet};
 
+type SizeHint = (usize, Option<usize>);
+
 /// All that a fuzzer sees of `C`: its items by both calls, the bytes it leaves, and its hint.
-fn outcome<'a, C>(bytes: &'a [u8]) -> ([BTreeSet<C::Item>; 2], usize, (usize, Option<usize>))
+fn outcome<'a, C>(bytes: &'a [u8]) -> ([BTreeSet<C::Item>; 2], usize, SizeHint)
 where
     C: Arbitrary<'a> + IntoIterator<Item: Ord>,
 {
