@@ -10,7 +10,8 @@
 //! | `disk::DiskMap` | A table in a memory-mapped file, safe against power loss | `disk` |
 //! | `lab` | The paper's processes, and counts of probes and seeks | `lab` |
 //!
-//! The features `serde` and `rayon` add those traits to the four collections in memory.
+//! The features `serde`, `rayon`, `arbitrary`, `borsh` and `schemars` add those crates' traits to
+//! the four collections in memory.
 //!
 //! ```
 //! let counts = twochoice::ConcurrentMap::new();
@@ -50,7 +51,7 @@ pub use concurrent::map::{
 pub use concurrent::set::ConcurrentSet;
 pub use config::Config;
 pub use map::HashMap;
-pub use placement::Placement;
+pub use placement::{Choice, Placement};
 pub use raw::TryReserveError;
 pub use set::HashSet;
 #[cfg(twochoice_count)]
@@ -81,3 +82,7 @@ pub mod hash_set {
 #[cfg(all(doctest, feature = "disk"))]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/migrating.md")]
+struct Migrating;
