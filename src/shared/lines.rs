@@ -4,7 +4,8 @@
 //! key wait for a sleeper to wake. Two things correct that:
 //!
 //! - A task that has been woken in vain joins a **queue**, of which only the head waits for the
-//!   slot. So the end of a guard does not wake a crowd again and again.
+//!   slot. So the end of a guard does not wake a crowd again and again. Readers have a queue of
+//!   their own, because what keeps a writer waiting need not stop them.
 //! - A call that has been overtaken too often puts up a **bar**. Others then leave the slot alone
 //!   until that call has had it.
 
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::raw::block::SlotId;
+use crate::shared::activity::Access;
 use crate::shared::alarm::{Alarm, Bell};
 use crate::shared::sync::{self, AtomicU64, Mutex, Relaxed};
 
@@ -25,6 +27,13 @@ const LONGEST_GRACE: Duration = Duration::from_secs(1);
 pub(super) struct Goal {
     pub(super) slot: SlotId,
     pub(super) position: Option<u32>,
+}
+
+/// Names a queue.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Queue {
+    goal: Goal,
+    reads: bool,
 }
 
 /// What runs a call.
@@ -65,7 +74,7 @@ struct Overdue {
 struct Lists {
     tickets: Ticket,
     /// A task has no bell here once it is the head.
-    queues: BTreeMap<(Goal, Ticket), Option<Bell>>,
+    queues: BTreeMap<(Queue, Ticket), Option<Bell>>,
     bars: BTreeMap<(SlotId, Ticket), Overdue>,
     /// The number of bars behind each bit of the filter.
     counts: [usize; u64::BITS as usize],
@@ -134,13 +143,15 @@ impl Lines {
     }
 
     /// Joins a queue. The alarm goes off when the task has become its head, unless it is already.
-    pub(super) fn join(&self, goal: Goal) -> (Queued<'_>, Option<Alarm>) {
+    pub(super) fn join(&self, goal: Goal, wants: Access) -> (Queued<'_>, Option<Alarm>) {
+        let reads = wants == Access::Shared;
+        let queue = Queue { goal, reads };
         self.with_lists(|lists| {
             let ticket = lists.tickets.draw();
-            let mut ahead = lists.queues.range((goal, Ticket::FIRST)..(goal, ticket));
+            let mut ahead = lists.queues.range((queue, Ticket::FIRST)..(queue, ticket));
             let (alarm, bell) = ahead.next().map(|_| Alarm::new()).unzip();
-            lists.queues.insert((goal, ticket), bell);
-            (Queued(self, goal, ticket), alarm)
+            lists.queues.insert((queue, ticket), bell);
+            (Queued(self, queue, ticket), alarm)
         })
     }
 
@@ -216,14 +227,14 @@ impl Lines {
 }
 
 /// A task's place in a queue. Dropping it wakes the next head.
-pub(super) struct Queued<'a>(&'a Lines, Goal, Ticket);
+pub(super) struct Queued<'a>(&'a Lines, Queue, Ticket);
 
 impl Drop for Queued<'_> {
     fn drop(&mut self) {
-        let Self(lines, goal, ticket) = *self;
+        let Self(lines, queue, ticket) = *self;
         let bells = lines.with_lists(|lists| {
-            let own = lists.queues.remove(&(goal, ticket));
-            let mut rest = (lists.queues).range_mut((goal, Ticket::FIRST)..(goal, Ticket::LAST));
+            let own = lists.queues.remove(&(queue, ticket));
+            let mut rest = (lists.queues).range_mut((queue, Ticket::FIRST)..(queue, Ticket::LAST));
             (own, rest.next().and_then(|(_, bell)| bell.take()))
         });
         drop(bells);

@@ -221,7 +221,7 @@ impl<'a> Turn<'a> {
         };
         let is_task = self.runner == Runner::Task;
         if is_task && self.has_slept && self.queued.is_none() {
-            let (queued, alarm) = self.lines.join(goal);
+            let (queued, alarm) = self.lines.join(goal, self.wants);
             (self.queued, self.sleep) = (Some(queued), alarm.map(Sleep::on));
             if self.sleep.is_some() {
                 return None;
