@@ -1,4 +1,4 @@
-//! Leaking a guard is safe: its entry stays held, and nothing else is affected.
+//! Leaking a guard or a future is safe. A guard's entry stays held, and no other is affected.
 //!
 //! These tests leak memory on purpose, so `scripts/sanitize` runs them without the leak checker.
 
@@ -12,12 +12,13 @@ use crate::support::keys::Numbered;
 use crate::support::panics::{PLANNED, assert_panics};
 use crate::support::probes::{self, Call, Tracked};
 use crate::support::threads::{on_another_thread, watchdog};
+use crate::tasks::{OVERTAKINGS, Task, now, overtake};
 use crate::{Map, assert_holds, fill, filled, lookup};
 
 const LEN: u64 = 8;
 
 /// Ways to leak something, in a map of `0..LEN`. Only keys 0 and `LEN` may stay held.
-fn leaks<V: Numbered>() -> [fn(&Map<u64, V>); 7] {
+fn leaks<V: Numbered>() -> [fn(&Map<u64, V>); 11] {
     [
         |map| forget(map.get(&0)),
         |map| (0..100).for_each(|_| forget(map.get(&0))),
@@ -29,6 +30,14 @@ fn leaks<V: Numbered>() -> [fn(&Map<u64, V>); 7] {
             let mut iter = Box::new(map.iter_mut());
             iter.next();
             Box::leak(iter);
+        },
+        |map| (0..100).for_each(|_| forget(now(map.get_async(&0)))),
+        |map| forget(now(map.get_mut_async(&0))),
+        |map| forget(now(map.entry_async(LEN))),
+        |map| {
+            let take = || map.try_get_mut(&0).unwrap();
+            let mut tasks = [&0; 3].map(|key| Task::new(map.get_mut_async(key)));
+            forget((overtake(take(), take, &mut tasks, OVERTAKINGS), tasks));
         },
     ]
 }
@@ -145,4 +154,29 @@ fn a_panic_in_dropping_a_leaked_vacant_key_loses_no_entry() {
     probes::arm_panic(Call::Drop, 0);
     assert_panics(PLANNED, || drop(map));
     assert_eq!(probes::alive(), 0);
+}
+
+#[test]
+fn a_future_that_is_leaked_in_its_first_wait_holds_nobody_up() {
+    let map: Map = filled(Config::default(), Hashing::Good, 1);
+    let guard = now(map.get_mut_async(&0));
+    forget(Task::new(map.remove_async(&0)).stalled());
+    let behind = Task::new(map.insert_async(0, 1)).stalled();
+    drop(guard);
+    assert_eq!(behind.ready(), Some(0));
+    assert_eq!(now(map.remove_async(&0)), Some((0, 1)));
+}
+
+#[test]
+fn a_future_that_is_leaked_with_a_bar_holds_up_no_thread_and_no_other_key() {
+    let _watchdog = watchdog();
+    let map: Map = filled(Config::default(), Hashing::Constant, 1);
+    let take = || map.try_get_mut(&0).unwrap();
+    let mut tasks = [&0; 2].map(|key| Task::new(map.remove_async(key)));
+    drop(overtake(take(), take, &mut tasks, OVERTAKINGS));
+    forget(tasks);
+    (1..LEN).for_each(|key| assert_eq!(now(map.insert_async(key, key)), None));
+    assert_eq!(map.insert(0, 1), Some(0));
+    assert_eq!(on_another_thread(|| map.insert(0, 0)), Some(1));
+    assert_holds(&map, 0..LEN);
 }

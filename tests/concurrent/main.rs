@@ -12,7 +12,10 @@ mod harness_thread;
 mod checker;
 mod linearizability;
 mod stress;
+mod tasks;
 
+#[cfg(not(twochoice_stress_only))]
+mod asynchronous;
 #[cfg(not(twochoice_stress_only))]
 mod capacity;
 #[cfg(not(twochoice_stress_only))]

@@ -1,6 +1,8 @@
 //! Invariants under threads that share nothing but the map, so that the map alone orders them and
 //! ThreadSanitizer sees any ordering that it lacks.
 
+mod tasks;
+
 use twochoice::Config;
 
 use crate::support::configs::{cramped, varied};
