@@ -14,7 +14,11 @@ mod arena;
 mod entries;
 #[path = "loom/race.rs"]
 mod race;
+#[path = "loom/tasks.rs"]
+mod tasks;
 
+#[path = "loom/awaiting.rs"]
+mod awaiting;
 #[path = "loom/counting.rs"]
 mod counting;
 #[path = "loom/freezing.rs"]
@@ -23,6 +27,8 @@ mod freezing;
 mod moving;
 #[path = "loom/reading.rs"]
 mod reading;
+#[path = "loom/roaming.rs"]
+mod roaming;
 #[path = "loom/stepping.rs"]
 mod stepping;
 #[path = "loom/waiting.rs"]

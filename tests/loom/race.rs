@@ -47,6 +47,13 @@ impl Cue {
 
 type Side<K, V> = Arc<dyn Fn(&Map<K, V>, &Cue) -> String + Send + Sync>;
 
+/// What one thread does in a race, with guards and futures that another thread has made.
+pub type Job<'a> = Box<dyn FnOnce() -> String + Send + 'a>;
+
+pub fn job<'a, R: Debug>(work: impl FnOnce() -> R + Send + 'a) -> Job<'a> {
+    Box::new(move || format!("{:?}", work()))
+}
+
 pub struct Race<K = Watched, V = Watched> {
     config: Config,
     keys: Vec<u64>,
@@ -107,6 +114,31 @@ impl<K: Number + Eq + Hash, V: Number> Race<K, V> {
             cue.start();
             side(map)
         })
+    }
+
+    /// Adds a thread for each job. The first of them prepares all the jobs, and the others have seats.
+    pub fn dealt<const N: usize>(
+        mut self,
+        deal: impl Fn(&Map<K, V>) -> [Job<'_>; N] + Send + Sync + 'static,
+    ) -> Self {
+        let pile = Arc::new(Mutex::new(Vec::<Job<'static>>::new()));
+        let deal = Arc::new(deal);
+        for index in 0..N {
+            let (pile, deal) = (Arc::clone(&pile), Arc::clone(&deal));
+            self.sides.push(Arc::new(move |map, cue| {
+                if index == 0 {
+                    // SAFETY: each job is run in this execution, by a thread that keeps the map alive.
+                    let jobs = deal(unsafe { &*std::ptr::from_ref(map) });
+                    *pile.lock().unwrap() = jobs.into_iter().rev().collect();
+                } else {
+                    take_seat(map);
+                }
+                let job = pile.lock().unwrap().pop().unwrap();
+                cue.start();
+                job()
+            }));
+        }
+        self
     }
 
     /// An outcome is what each thread returned, and then the map's values in the order of its keys.
