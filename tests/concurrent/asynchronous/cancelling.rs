@@ -129,6 +129,18 @@ fn cancelling_a_task_with_a_bar_wakes_those_behind_it() {
 }
 
 #[test]
+fn cancelling_a_task_with_a_bar_leaves_another_bar_standing() {
+    let map = one_key();
+    let take = || map.try_get_mut(&0).unwrap();
+    let mut tasks = [getting(&map, 0), Task::new(map.insert_async(0, 1))];
+    drop(overtake(take(), take, &mut tasks, OVERTAKINGS));
+    let [reader, writer] = tasks;
+    reader.cancel();
+    let newcomer = getting(&map, 0).stalled();
+    assert_eq!((writer.ready(), newcomer.ready()), (Some(0), Some(1)));
+}
+
+#[test]
 fn cancelling_a_task_that_has_a_guard_ends_that_guard() {
     let _watchdog = watchdog();
     let map = one_key();

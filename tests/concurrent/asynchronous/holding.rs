@@ -193,6 +193,20 @@ fn a_waiter_does_not_wait_for_the_next_key_in_its_slot() {
 }
 
 #[test]
+fn a_bar_does_not_stop_the_next_key_in_its_slot() {
+    let map = one_key();
+    let take = || map.try_entry(0).unwrap();
+    let mut tasks = [getting(&map, 0)];
+    let Entry::Occupied(entry) = overtake(take(), take, &mut tasks, OVERTAKINGS) else {
+        panic!("the key is present")
+    };
+    entry.remove();
+    assert_eq!(now(map.insert_async(1, 1)), None);
+    assert_eq!(getting(&map, 1).ready(), Some(1));
+    assert_eq!(run_all(tasks.into()).0, [None]);
+}
+
+#[test]
 fn a_reserved_key_is_absent_to_all_but_those_who_would_insert_it() {
     let map = one_key();
     let vacant = now(map.entry_async(1));

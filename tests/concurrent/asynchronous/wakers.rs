@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::task::{Wake, Waker};
 
 use twochoice::AsyncEntry;
@@ -127,6 +127,21 @@ fn dropping_a_waker_may_call_the_map() {
     tasks.into_iter().rev().for_each(drop);
     assert_eq!(Arc::strong_count(&map), 1);
     drop(guard);
+}
+
+/// A waker can own a task, and with it a guard.
+#[test]
+fn dropping_a_waker_may_end_the_guard_that_its_task_waits_for() {
+    static MAP: LazyLock<Map> = LazyLock::new(one_key);
+    let _watchdog = watchdog();
+    let guard = now(MAP.get_mut_async(&0));
+    let mut task = getting(&MAP, 0);
+    assert!(
+        task.poll_with(&calling(move || assert!(guard.is_some())))
+            .is_pending()
+    );
+    assert!(task.poll().is_pending());
+    assert_eq!(task.ready(), Some(0));
 }
 
 /// A task that its waker polls.
