@@ -4,7 +4,7 @@
 
 use twochoice::AsyncEntry;
 
-use crate::entries::{Number, Watched, insert, key, raise, remove};
+use crate::entries::{Map, Number, Watched, insert, key, raise, remove};
 use crate::race::{job, race};
 use crate::tasks::{Task, getting, raising, read_guard, write_guard};
 
@@ -34,20 +34,44 @@ fn a_thread_waits_for_the_guard_that_it_sent_away() {
         .ends_in(&["Some(1), 1 -> [11]"]);
 }
 
+/// As [`raise`], but it never waits. That keeps a model small enough for more preemptions.
+fn try_raise(map: &Map, number: u64) -> Option<u64> {
+    let guard = map.try_get_mut(&key(number)).try_unwrap();
+    guard.map(|mut value| value.add(10))
+}
+
 /// The writer may learn that the guard has gone only from the next token in its cell.
 #[test]
 fn a_cell_is_used_again_while_a_writer_looks_at_it() {
     race([1, 2])
-        .preemptions(1)
         .dealt(|map| {
+            getting(map, 2).finish();
             let guard = read_guard(map, 1);
             [
                 job(move || getting(map, 2).finish()),
                 job(move || guard.get()),
-                job(move || remove(map, 1)),
+                job(move || try_raise(map, 1)),
             ]
         })
-        .ends_in(&["Some(2), 1, Some(1) -> [2]"]);
+        .ends_in(&[
+            "Some(2), 1, None -> [1, 2]",
+            "Some(2), 1, Some(1) -> [11, 2]",
+        ]);
+}
+
+/// If the end of the second hold were counted without its start, the seat would seem to have none.
+#[test]
+fn a_hold_comes_and_goes_while_a_writer_looks_for_an_older_one() {
+    race([1, 2])
+        .thread(|map| try_raise(map, 1))
+        .prepared(|map, cue| {
+            let guard = read_guard(map, 1);
+            cue.start();
+            getting(map, 2).finish();
+            cue.await_others();
+            guard.get()
+        })
+        .ends_in(&["None, 1 -> [1, 2]"]);
 }
 
 /// The end of the first hold must neither hide the second nor use up its waiter's wake-up.
