@@ -31,12 +31,8 @@ const SNIFF: usize = 8 * 1024;
 type Counts = ConcurrentMap<Box<str>, u64>;
 
 fn count(counts: &Counts, word: &str) {
-    // Most words have been seen before, and a borrowed lookup allocates nothing.
-    if let Some(mut seen) = counts.get_mut(word) {
-        *seen += 1;
-        return;
-    }
-    *counts.entry(word.into()).or_insert(0) += 1;
+    // Most words have been seen before, and for those a borrowed key allocates nothing.
+    *counts.entry_ref(word).or_insert(0) += 1;
 }
 
 fn count_text(counts: &Counts, text: &str) {

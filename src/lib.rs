@@ -62,11 +62,15 @@ pub use stats::Stats;
 /// [`ConcurrentMap`] with its guards, entries and iterators.
 pub mod concurrent_map {
     pub use crate::concurrent::map::*;
+    #[cfg(feature = "rayon")]
+    pub use crate::interop::rayon::live::{ParIter, ParIterMut};
 }
 
 /// [`ConcurrentSet`] with its guards and iterators.
 pub mod concurrent_set {
     pub use crate::concurrent::set::*;
+    #[cfg(feature = "rayon")]
+    pub use crate::interop::rayon::live::ParKeys as ParIter;
 }
 
 /// [`HashMap`] with its entries and iterators, as in [`std::collections::hash_map`].

@@ -7,6 +7,7 @@
 pub mod args;
 pub mod child;
 pub mod concurrent;
+pub mod contest;
 pub mod keys;
 pub mod map;
 pub mod resident;

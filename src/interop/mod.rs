@@ -8,7 +8,7 @@ mod arbitrary;
 mod borsh;
 mod convert;
 #[cfg(feature = "rayon")]
-mod rayon;
+pub(crate) mod rayon;
 #[cfg(feature = "schemars")]
 mod schemars;
 #[cfg(feature = "serde")]

@@ -1,8 +1,9 @@
 //! Parallel iteration and collection.
 //!
-//! The parallel iterators first list their items in a `Vec`, as rayon's do for
-//! std's maps.
+//! Except for those in `live`, the parallel iterators first list their items in a
+//! `Vec`, as rayon's do for std's maps.
 
+pub(crate) mod live;
 mod map;
 mod set;
 

@@ -83,6 +83,9 @@ serialize_guard! {
     [K, V: Serialize] concurrent_map::RefMutMulti<'_, K, V>;
     [K, V, T: Serialize + ?Sized] concurrent_map::MappedRef<'_, K, V, T>;
     [K, V, T: Serialize + ?Sized] concurrent_map::MappedRefMut<'_, K, V, T>;
+    [K, V: Serialize] concurrent_map::AsyncRef<'_, K, V>;
+    [K, V: Serialize] concurrent_map::AsyncRefMut<'_, K, V>;
+    [T: Serialize] concurrent_set::AsyncRef<'_, T>;
     [T: Serialize] concurrent_set::Ref<'_, T>;
     [T: Serialize] concurrent_set::RefMulti<'_, T>;
 }

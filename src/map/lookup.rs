@@ -7,7 +7,7 @@
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
 
-use super::{Entry, HashMap, OccupiedEntry, VacantEntry};
+use super::{Entry, EntryRef, HashMap, OccupiedEntry, VacantEntry, VacantEntryRef};
 use crate::Equivalent;
 use crate::raw::hash::KeyHash;
 
@@ -196,6 +196,54 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
             Ok(slot) => Entry::Occupied(OccupiedEntry { slot }),
             Err(slot) => Entry::Vacant(VacantEntry { key, slot }),
         }
+    }
+
+    /// Like [`entry`](Self::entry) for a borrowed key, of which it makes an owned
+    /// one only to insert it.
+    ///
+    /// ```
+    /// let mut counts = twochoice::HashMap::<String, u32>::new();
+    /// for word in "to be or not to be".split(' ') {
+    ///     *counts.entry_ref(word).or_insert(0) += 1;
+    /// }
+    /// assert_eq!(counts["be"], 2);
+    /// ```
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn entry_ref<'a, 'q, Q>(&'a mut self, key: &'q Q) -> EntryRef<'a, 'q, K, Q, V>
+    where
+        Q: Hash + Equivalent<K> + ?Sized,
+    {
+        let hash = KeyHash::of(&self.hasher, key);
+        let rehash = |key: &K| KeyHash::of(&self.hasher, key);
+        match self
+            .table
+            .entry(hash, |stored| key.equivalent(stored), rehash)
+        {
+            Ok(slot) => EntryRef::Occupied(OccupiedEntry { slot }),
+            Err(slot) => EntryRef::Vacant(VacantEntryRef { key, slot }),
+        }
+    }
+
+    /// Takes each of `items` in order. If its key is absent, it is inserted.
+    /// Otherwise `merge` is given the present value and the new one. A key may repeat.
+    ///
+    /// Once the map has outgrown the cache, it takes up to 32 items ahead and
+    /// prefetches their entries, as [`get_batch`](Self::get_batch) does.
+    ///
+    /// ```
+    /// let mut counts = twochoice::HashMap::new();
+    /// let words = "to be or not to be".split(' ');
+    /// counts.merge_batch(words.map(|word| (word, 1)), |count, more| *count += more);
+    /// assert_eq!(counts["be"], 2);
+    /// ```
+    #[inline]
+    pub fn merge_batch(
+        &mut self,
+        items: impl IntoIterator<Item = (K, V)>,
+        merge: impl FnMut(&mut V, V),
+    ) {
+        let hash = |key: &K| KeyHash::of(&self.hasher, key);
+        self.table.merge_all(items.into_iter(), hash, merge);
     }
 
     /// Removes the entry of `k`, and returns its value.

@@ -2,6 +2,7 @@
 
 mod capacity;
 mod entry;
+mod entry_ref;
 mod iter;
 mod lookup;
 mod traits;
@@ -17,6 +18,7 @@ pub use ahash::AHasher as DefaultHasher;
 pub use ahash::RandomState;
 
 pub use self::entry::{Entry, OccupiedEntry, VacantEntry};
+pub use self::entry_ref::{EntryRef, VacantEntryRef};
 pub use self::iter::{
     Drain, ExtractIf, IntoIter, IntoKeys, IntoValues, Iter, IterMut, Keys, Values, ValuesMut,
 };

@@ -68,9 +68,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> Extend<(K, V)> for HashMap<K, V, S> {
         if self.is_empty() {
             self.reserve(iter.size_hint().0);
         }
-        iter.for_each(|(key, value)| {
-            self.insert(key, value);
-        });
+        self.merge_batch(iter, |old, new| *old = new);
     }
 }
 

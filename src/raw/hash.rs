@@ -145,6 +145,20 @@ pub(crate) struct Hash {
     pub(crate) tag: Tag,
 }
 
+/// Quick and even, but no secret.
+#[inline]
+pub(crate) fn random() -> u64 {
+    static THREADS: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static STATE: Cell<u64> = const { Cell::new(0) });
+    let previous = match STATE.get() {
+        // Relaxed: it only tells threads apart. The address tells processes apart.
+        0 => fold(fold(THREADS.fetch_add(1, Relaxed) as u64) ^ (&raw const THREADS).addr() as u64),
+        previous => previous,
+    };
+    STATE.set(previous.wrapping_add(GOLDEN));
+    fold(fold(previous))
+}
+
 /// A table's own odd multiplier.
 ///
 /// It makes the order of one table look random to every other, even with the
@@ -159,23 +173,11 @@ impl Seed {
 
     #[inline]
     pub(crate) fn fresh() -> Self {
-        static THREADS: AtomicUsize = AtomicUsize::new(0);
-        thread_local!(static STATE: Cell<u64> = const { Cell::new(0) });
         if cfg!(twochoice_loom) {
             // loom replays an execution, which must then take the same path.
             return Self::FIXED;
         }
-        STATE.with(|state| {
-            let previous = match state.get() {
-                // Relaxed: it only tells threads apart. The address tells processes apart.
-                0 => fold(
-                    fold(THREADS.fetch_add(1, Relaxed) as u64) ^ (&raw const THREADS).addr() as u64,
-                ),
-                previous => previous,
-            };
-            state.set(previous.wrapping_add(GOLDEN));
-            Self(fold(previous) | 1)
-        })
+        Self(random() | 1)
     }
 
     #[inline]

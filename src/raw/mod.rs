@@ -14,6 +14,8 @@ pub(crate) mod header;
 
 pub(crate) mod key_memory;
 
+pub(crate) mod batch;
+
 pub(crate) mod block;
 
 pub(crate) mod overflow;
@@ -27,6 +29,4 @@ mod table;
 pub use error::TryReserveError;
 #[cfg(feature = "lab")]
 pub(crate) use table::observed;
-pub(crate) use table::{
-    BATCH, Drain, Extract, IntoIter, Iter, IterMut, Occupied, Pieces, Table, Vacant,
-};
+pub(crate) use table::{Drain, Extract, IntoIter, Iter, IterMut, Occupied, Pieces, Table, Vacant};

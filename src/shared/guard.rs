@@ -48,6 +48,11 @@ impl<'a, K, V> Shared<'a, K, V> {
         }
     }
 
+    #[inline]
+    pub(super) fn slot(&self) -> SlotId {
+        self.hold.slot()
+    }
+
     /// For a guard that has just been taken.
     #[inline(always)]
     pub(super) fn with_hold<H: Hold<'a>>(self, seats: &'a Seats) -> Shared<'a, K, V, H> {

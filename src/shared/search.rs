@@ -46,7 +46,6 @@ impl<'s, K, V> Lock<'s, K, V> {
     /// Locks a key's first group. Unlike `take`, it counts a collision towards growth.
     #[inline(always)]
     fn take_first(group: SharedGroup<'s, K, V>, search: &Search<'_, K, V>) -> Attempt<Self> {
-        group.prefetch_entries();
         if !group.header().try_lock() {
             collide(search.inside(), group.header())?;
         }
@@ -553,6 +552,7 @@ impl<K, V> Directory<K, V> {
             return Err(Obstacle::at_entry(self, hash.position));
         };
         let first = search.first_group(hash.position);
+        first.prefetch_entries();
         let lock = Lock::take_first(first, &search)?;
         let slot = if let Some(slot) = lock.find(hash.tag, eq) {
             lock.keep();
@@ -578,12 +578,16 @@ impl<K, V> Directory<K, V> {
         hash: Hash,
         eq: impl Fn(&K) -> bool + Copy,
         config: &Config,
+        prefetch: Prefetch,
     ) -> Attempt<Result<Locked<'_, K, V>, Room<'_, K, V>>> {
         let Some(search) = self.enter(hash.position, Activity::locking) else {
             return Err(Obstacle::at_entry(self, hash.position));
         };
         // SAFETY: the block lives until the search ends, and every lock is given up before that.
         let first = unsafe { search.first_group(hash.position).detach() };
+        if prefetch == Prefetch::Entries {
+            first.prefetch_entries();
+        }
         let lock = Lock::take_first(first, &search)?;
         if let Some(slot) = lock.find(hash.tag, eq) {
             lock.keep();
@@ -699,6 +703,15 @@ impl<'a, K, V> Scan<'a, K, V> {
             slot: slot(lane),
             index,
         }))
+    }
+
+    /// See [`Segment::occupied_slot`](crate::raw::segment::Segment::occupied_slot).
+    #[inline]
+    pub(super) fn occupied_slot(&self, index: usize) -> Option<SharedSlot<'a, K, V>> {
+        let slot = self.search.inside().segment().occupied_slot(index)?;
+        slot.prefetch();
+        // SAFETY: as in `seek`, each use of the result puts the search with the slot.
+        Some(unsafe { slot.detach() })
     }
 
     /// Reads a slot without the lock.

@@ -38,6 +38,63 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
             .read_batch(keys, |key| self.hash(key), Q::equivalent, f);
     }
 
+    /// Takes each of `items` in order. If its key is absent, it is inserted.
+    /// Otherwise `merge` is given the present value, which it holds for writing, and
+    /// the new one. A key may repeat. Each item is one atomic step, but the batch is
+    /// not.
+    ///
+    /// Once the map has outgrown the cache, it takes up to 32 items ahead and
+    /// prefetches their entries, as [`get_batch`](Self::get_batch) does. So an item
+    /// may not be in the map until the iterator has yielded that many more, or ended.
+    ///
+    /// # Panics
+    ///
+    /// If this thread holds a guard on one of the keys.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use twochoice::ConcurrentMap;
+    /// let counts = ConcurrentMap::new();
+    /// let words = "to be or not to be".split(' ');
+    /// counts.merge_batch(words.map(|word| (word, 1)), |count, more| *count += more);
+    /// assert_eq!(*counts.get("be").unwrap(), 2);
+    /// ```
+    #[inline]
+    pub fn merge_batch(
+        &self,
+        items: impl IntoIterator<Item = (K, V)>,
+        merge: impl FnMut(&mut V, V),
+    ) {
+        (self.table).merge_all(items.into_iter(), self.rehash(), merge);
+    }
+
+    /// Calls `f` on `count` different entries, picked uniformly at random. If the map
+    /// has fewer, it calls `f` on all of them.
+    ///
+    /// Each entry is held for reading while `f` runs. It never waits for a guard,
+    /// and leaves out entries that are held for writing. An entry may come twice if
+    /// inserts move it meanwhile.
+    ///
+    /// A pick takes constant time on average. To keep that so, repeated sampling of a
+    /// map that is less than a quarter full [shrinks](Self::shrink_to_fit) it, even if
+    /// the room was reserved. A map that was once large keeps an empty slot for
+    /// every few thousand entries that it had.
+    ///
+    /// ```
+    /// # use twochoice::ConcurrentMap;
+    /// // Evict the least recently used of five.
+    /// let last_used: ConcurrentMap<u32, u64> = (0..1000).map(|key| (key, key.into())).collect();
+    /// let mut candidates = Vec::new();
+    /// last_used.sample(5, |&key, &time| candidates.push((time, key)));
+    /// let (_, oldest) = candidates.into_iter().min().unwrap();
+    /// last_used.remove(&oldest);
+    /// assert_eq!(last_used.len(), 999);
+    /// ```
+    pub fn sample(&self, count: usize, f: impl FnMut(&K, &V)) {
+        self.table.sample(count, self.rehash(), f);
+    }
+
     /// Calls `f` on the values of all of `keys` at once, as one atomic update.
     /// If any key is absent, it returns `None` and changes nothing.
     ///

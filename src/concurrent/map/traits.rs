@@ -68,7 +68,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> Extend<(K, V)> for ConcurrentMap<K, V, S> 
             if len == 0 {
                 let _ = table.try_reserve(hint, hash);
             }
-            entries.for_each(|(key, value)| _ = table.insert(hash(&key), key, value, hash));
+            table.merge_all(entries, hash, |old, new| *old = new);
         });
     }
 }

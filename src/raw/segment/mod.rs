@@ -275,6 +275,48 @@ impl<K, V, H: Header> Segment<K, V, H> {
         })
     }
 
+    /// Starts to load what an insert of `hash` will use, given the header of its first group.
+    #[inline]
+    pub(crate) fn prefetch_place(&self, hash: Hash) {
+        let index = self.graph.first(hash.position);
+        let first = self.block.group(index);
+        if let Some(slot) = first.find(hash.tag, Some) {
+            return slot.prefetch();
+        }
+        self.block
+            .vacancy(index)
+            .into_iter()
+            .for_each(Slot::prefetch);
+        if first.tags().vacancy(self.favoured).is_none()
+            || first.header().may_have_spilled(hash.tag)
+        {
+            let second = self.graph.pair(hash.position, hash.tag.spread()).second;
+            self.block.group(second).prefetch_header();
+            self.block.group(second).prefetch_entries();
+        }
+    }
+
+    /// The number of slots, in groups and in overflow.
+    pub(crate) fn span(&self) -> usize {
+        self.shape().slots() + self.overflow().map_or(0, Overflow::listed)
+    }
+
+    /// The slot with this index within the [span](Self::span), if it is occupied.
+    #[inline]
+    pub(crate) fn occupied_slot(&self, index: usize) -> Option<Slot<'_, K, V, H>> {
+        let Some(index) = index.checked_sub(self.shape().slots()) else {
+            let width = usize::from(self.shape().width);
+            let others = Lanes::ALL.without(Lanes::only(index % width));
+            return self
+                .block
+                .group((index / width) as u32)
+                .occupied(others)
+                .next();
+        };
+        let (_, slot) = self.overflow()?.slots().nth(index)?;
+        (!slot.is_empty()).then_some(slot)
+    }
+
     /// Room in the group that the choice rule picks, if either has any.
     #[inline]
     pub(crate) fn choose(&self, hash: Hash, observer: &impl Observer) -> Option<Room<'_, K, V, H>> {

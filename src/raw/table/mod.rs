@@ -11,6 +11,8 @@ mod capacity;
 
 mod iter;
 
+mod merge;
+
 #[cfg(feature = "lab")]
 pub(crate) mod observed;
 
@@ -19,6 +21,7 @@ use std::marker::PhantomData;
 pub(crate) use iter::{Drain, Extract, IntoIter, Iter, IterMut};
 
 use crate::placement::Graph;
+use crate::raw::batch::BATCH;
 use crate::raw::block::{Entries, Group, Slot};
 use crate::raw::hash::{Hash, KeyHash, Seed, Tag};
 use crate::raw::header::{Header, Lanes, Plain};
@@ -28,8 +31,8 @@ use crate::raw::segment::{NONE_PINNED, Parts, Segment, Trouble, find_in};
 use crate::raw::table::directory::{Route, Segments};
 use crate::{Config, Stats};
 
-/// The keys of a batch whose cache misses overlap.
-pub(crate) const BATCH: usize = 32;
+/// The slot of a key, or else room for it.
+type Entry<'a, K, V, H> = Result<Occupied<'a, K, V, H>, Vacant<'a, K, V, H>>;
 
 pub(crate) struct Table<K, V, H: Header = Plain> {
     segments: Segments<K, V, H>,
@@ -253,9 +256,20 @@ impl<K, V, H: Header> Table<K, V, H> {
         key_hash: KeyHash,
         eq: impl FnMut(&K) -> bool,
         rehash: impl Fn(&K) -> KeyHash,
-    ) -> Result<Occupied<'_, K, V, H>, Vacant<'_, K, V, H>> {
+    ) -> Entry<'_, K, V, H> {
+        self.entry_with(key_hash, eq, rehash, |group| group.prefetch_entries())
+    }
+
+    #[inline(always)]
+    fn entry_with(
+        &mut self,
+        key_hash: KeyHash,
+        eq: impl FnMut(&K) -> bool,
+        rehash: impl Fn(&K) -> KeyHash,
+        if_far: impl FnOnce(Group<'_, K, V, H>),
+    ) -> Entry<'_, K, V, H> {
         let hash = self.seed.mix(key_hash);
-        let first = self.first(hash.position, |group| group.prefetch_entries());
+        let first = self.first(hash.position, if_far);
         // SAFETY: each result borrows `self` again, and a favoured lane is below the width.
         unsafe {
             if let Some(slot) = self.find_from(first.group, hash, eq, &()) {
@@ -317,6 +331,17 @@ impl<K, V, H: Header> Table<K, V, H> {
         slots.map(|slot| slot.map(|slot| unsafe { slot.fields().1.as_mut() }))
     }
 
+    #[inline]
+    fn prefetch_key_memory(&self, hash: Hash)
+    where
+        K: std::hash::Hash,
+    {
+        if let Some(slot) = self.segments.get(hash.position).likely_slot(hash) {
+            // SAFETY: the slot is occupied, and keys change only through `&mut self`.
+            key_memory::load(unsafe { slot.key() });
+        }
+    }
+
     /// Looks the keys up in order. Each run of them passes through stages of prefetching first:
     /// the header, the likely entry, and its key's heap memory.
     pub(crate) fn get_batch<Q>(
@@ -346,10 +371,7 @@ impl<K, V, H: Header> Table<K, V, H> {
                 stages.iter().filter_map(likely).for_each(Slot::prefetch);
             }
             if far && key_memory::is_likely::<K>() {
-                for slot in stages.iter().filter_map(likely) {
-                    // SAFETY: the slot is occupied, and keys change only through `&mut self`.
-                    key_memory::load(unsafe { slot.key() });
-                }
+                (stages.iter()).for_each(|&(hash, _)| self.prefetch_key_memory(hash));
             }
             for (index, (&(hash, group), key)) in stages.iter().zip(keys).enumerate() {
                 let slot = self.find_from(group, hash, |other| eq(key, other), &());

@@ -140,7 +140,7 @@ impl<K, V> SharedTable<K, V> {
         let (hash, directory, mut key) = (self.seed.mix(hash), &self.directory, Some(key));
         let mut attempt = |effort: &Effort<'_>| {
             let eq = |other: &K| key.as_ref() == Some(other);
-            match directory.lock_or_room(hash, eq, &self.config)? {
+            match directory.lock_or_room(hash, eq, &self.config, Prefetch::Nothing)? {
                 Ok(locked) => {
                     (locked.share(|slot, seat| effort.heed_bars_to_read(slot, seat))).map(Ok)
                 }
@@ -273,13 +273,14 @@ impl<K: Eq, V> SharedTable<K, V> {
         hash: Hash,
         (key, with): (K, W),
         caller: Caller<'c, 'a>,
+        prefetch: Prefetch,
         at_once: impl FnOnce(Place<'a, K, V>, K, W) -> T,
         later: impl FnOnce(Obstacle, Caller<'c, 'a>, K, W) -> T,
     ) -> T {
         let is_barred = |slot| caller.may_be_barred(&self.directory.lines, slot);
         let attempt = caller.first(
             #[inline(always)]
-            || (self.directory).lock_or_room(hash, |other| key == *other, &self.config),
+            || (self.directory).lock_or_room(hash, |other| key == *other, &self.config, prefetch),
         );
         let obstacle = match attempt {
             Ok(Err(room)) if !is_barred(room.slot()) => return at_once(Err(room), key, with),
@@ -325,7 +326,7 @@ impl<K: Eq, V> SharedTable<K, V> {
         let (directory, mut key) = (&self.directory, Some(key));
         let mut attempt = |effort: &mut Effort<'a>| {
             let eq = |other: &K| key.as_ref() == Some(other);
-            let place = match directory.lock_or_room(hash, eq, &self.config)? {
+            let place = match directory.lock_or_room(hash, eq, &self.config, Prefetch::Nothing)? {
                 Ok(locked) => Ok(locked.free_in_turn(effort)?),
                 Err(room) => {
                     effort.heed_bars(room.slot(), Found::Room)?;
@@ -356,6 +357,7 @@ impl<K: Eq, V> SharedTable<K, V> {
             hash,
             (key, ()),
             caller,
+            Prefetch::Entries,
             #[inline(always)]
             |place, key, ()| Ok(self.entry_at(place, key)),
             #[inline(always)]
@@ -379,6 +381,7 @@ impl<K: Eq, V> SharedTable<K, V> {
             hash,
             (key, value),
             caller,
+            Prefetch::Entries,
             #[inline(always)]
             |place, key, value| match place {
                 Ok(free) => {

@@ -10,6 +10,7 @@ use crate::raw::segment::{Parts, Segment, Trouble, Verdict};
 use crate::raw::sizing::{Plan, Shape, Sharing};
 use crate::shared::attempt::{Obstacle, Upkeep};
 use crate::shared::directory::Frozen;
+use crate::shared::hold::Fixed;
 use crate::shared::sync::Relaxed;
 use crate::shared::table::SharedTable;
 
@@ -198,7 +199,7 @@ impl<K, V> SharedTable<K, V> {
             crate::raw::Table::with_capacity(self.config, len),
             self.walk(),
         );
-        while let Some(entry) = walk.next_shared() {
+        while let Some(entry) = walk.next_shared::<Fixed<'_>>() {
             let key = entry.key().clone();
             table.insert(rehash(&key), key, entry.value().clone(), rehash);
         }

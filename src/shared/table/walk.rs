@@ -12,6 +12,7 @@ use crate::shared::activity::Access;
 use crate::shared::attempt::{Attempt, Effort, Patience};
 use crate::shared::directory::Directory;
 use crate::shared::guard::{Exclusive, Fate, Shared};
+use crate::shared::hold::Hold;
 use crate::shared::search::{Locked, Scan};
 use crate::shared::table::SharedTable;
 use crate::shared::turn::{Busy, Caller};
@@ -22,6 +23,8 @@ pub(crate) struct Walk<'a, K, V> {
     table: &'a SharedTable<K, V>,
     /// The start of the segment to go on in, until the last is done.
     start: Option<u32>,
+    /// The start of the first segment that is not its own, if there is one.
+    end: Option<u32>,
     /// It is made on the first step.
     cursor: Option<Arc<Cursor>>,
     /// Those of that segment, once the walk has arrived there.
@@ -52,9 +55,22 @@ impl<K, V> SharedTable<K, V> {
         Walk {
             table: self,
             start: Some(0),
+            end: None,
             cursor: None,
             walks: None,
         }
+    }
+
+    /// Walks that share the table out, one for each segment that it has now.
+    #[cfg(feature = "rayon")]
+    pub(crate) fn walks(&self) -> Vec<Walk<'_, K, V>> {
+        let mut walks = Vec::new();
+        self.directory.each_segment(|start, segment| {
+            let mut walk = self.walk();
+            (walk.start, walk.end) = (Some(start), segment.range().end());
+            walks.push(walk);
+        });
+        walks
     }
 }
 
@@ -115,7 +131,8 @@ impl<'a, K, V> Walk<'a, K, V> {
         } else if let Some(slot) = walks.next_listed(cursor) {
             (scan.lock(slot)?, Pass::Listed(cursor, walks))
         } else {
-            self.start = scan.search().inside().segment().range().end();
+            let next = scan.search().inside().segment().range().end();
+            self.start = next.filter(|_| next != self.end);
             self.walks = None;
             return Ok(None);
         };
@@ -147,12 +164,14 @@ impl<'a, K, V> Walk<'a, K, V> {
     }
 
     #[inline(always)]
-    pub(crate) fn next_shared(&mut self) -> Option<Shared<'a, K, V>> {
+    pub(crate) fn next_shared<H: Hold<'a>>(&mut self) -> Option<Shared<'a, K, V, H>> {
+        let seats = &self.table.directory.seats;
         if let Some(shared) = self.see_next() {
-            return Some(shared);
+            return Some(shared.with_hold(seats));
         }
         let shared = self.next_with(Access::Shared, |locked, pass, effort| {
-            locked.share(|slot, seat| effort.heed_bars_to_read(slot, seat).map(|()| pass.pass()))
+            let pass = |slot, seat: &_| effort.heed_bars_to_read(slot, seat).map(|()| pass.pass());
+            Ok(locked.share(pass)?.with_hold(seats))
         });
         shared.map(Shared::rebuilt)
     }
@@ -168,15 +187,17 @@ impl<'a, K, V> Walk<'a, K, V> {
     }
 
     #[inline(always)]
-    pub(crate) fn next_exclusive(&mut self) -> Option<Exclusive<'a, K, V>> {
+    pub(crate) fn next_exclusive<H: Hold<'a>>(&mut self) -> Option<Exclusive<'a, K, V, H>> {
+        let seats = &self.table.directory.seats;
         if let Some(held) = self.hold_next() {
-            return Some(held);
+            return Some(held.with_hold(seats));
         }
-        self.next_with(Access::Exclusive, |locked, pass, effort| {
+        let held = self.next_with(Access::Exclusive, |locked, pass, effort| {
             let free = locked.free_in_turn(effort)?;
             pass.pass();
-            Ok(free.hold())
-        })
+            Ok(free.hold().with_hold(seats))
+        });
+        held.map(Exclusive::rebuilt)
     }
 
     /// Gives each entry to `f`, which says what becomes of it.
