@@ -130,6 +130,16 @@ impl<K, V> Entries<K, V> {
         let entries = Self::STRIDE.saturating_mul(width as usize);
         entries.saturating_add(Self::POSITION_BYTES)
     }
+
+    /// Starts to load the group below `top`. Groups fill from lane 0, so the last lanes are left out.
+    #[inline]
+    fn prefetch(top: *mut u8) {
+        const LINE: usize = 64;
+        let lines = Self::STRIDE.saturating_mul(12).div_ceil(LINE);
+        for line in 0..lines.min(6) {
+            prefetch(top.wrapping_sub(Self::POSITION_BYTES + 24 + line * LINE));
+        }
+    }
 }
 
 /// What the pointer types below stand for. Their owners decide on auto traits.
@@ -216,6 +226,15 @@ impl<K, V, H> Base<K, V, H> {
     #[inline]
     pub(crate) fn prefetch_header(self, index: u32) {
         prefetch(self.as_ptr().cast::<H>().wrapping_add(index as usize));
+    }
+
+    /// Starts to load a group's entries. The block need not be alive.
+    #[inline]
+    pub(crate) fn prefetch_entries(self, index: u32, pitch: usize) {
+        Entries::<K, V>::prefetch(
+            self.as_ptr()
+                .wrapping_sub(pitch.wrapping_mul(index as usize)),
+        );
     }
 }
 
@@ -316,15 +335,9 @@ impl<'a, K, V, H: Header> Group<'a, K, V, H> {
     }
 
     /// Starts to load the entries, so that a hit or an insert waits for memory once and not twice.
-    /// Groups fill from lane 0, so the last lanes are left out.
     #[inline]
     pub(crate) fn prefetch_entries(self) {
-        const LINE: usize = 64;
-        let lines = Entries::<K, V>::STRIDE.saturating_mul(12).div_ceil(LINE);
-        for line in 0..lines.min(6) {
-            let below = Entries::<K, V>::POSITION_BYTES + 24 + line * LINE;
-            prefetch(self.top.as_ptr().wrapping_sub(below));
-        }
+        Entries::<K, V>::prefetch(self.top.as_ptr());
     }
 }
 

@@ -275,18 +275,12 @@ impl<K, V, H: Header> Segment<K, V, H> {
         })
     }
 
-    /// Starts to load what an insert of `hash` will use, given the header of its first group.
+    /// Starts to load what an insert of `hash` will use, if its first group lacks its tag.
     #[inline]
-    pub(crate) fn prefetch_place(&self, hash: Hash) {
+    pub(crate) fn prefetch_room(&self, hash: Hash) {
         let index = self.graph.first(hash.position);
         let first = self.block.group(index);
-        if let Some(slot) = first.find(hash.tag, Some) {
-            return slot.prefetch();
-        }
-        self.block
-            .vacancy(index)
-            .into_iter()
-            .for_each(Slot::prefetch);
+        (self.block.vacancy(index).into_iter()).for_each(Slot::prefetch);
         if first.tags().vacancy(self.favoured).is_none()
             || first.header().may_have_spilled(hash.tag)
         {
