@@ -38,9 +38,13 @@ mod poor_hashes;
 #[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod reentry;
 #[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
+mod sampling;
+#[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod script;
 #[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
 mod unwinding;
+#[cfg(not(any(twochoice_stress_only, twochoice_thread_sanitizer)))]
+mod updates;
 
 // Slow to compile, and about the safe layer.
 #[cfg(not(any(

@@ -153,3 +153,42 @@ fn the_algebra_is_that_of_ordered_sets() {
         }
     }
 }
+
+/// The largest has enough segments for each worker to take its own.
+#[test]
+fn a_live_map_yields_each_untouched_entry_once_while_it_grows() {
+    let _watchdog = watchdog();
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(3)
+        .build()
+        .unwrap();
+    for len in [0, 1, 100, 60_000] {
+        let map = ConcurrentMap::<u64, u64>::from_iter((0..len).map(|key| (key, 0)));
+        pool.install(|| {
+            let old = map.par_iter_mut().filter(|entry| *entry.key() < len);
+            old.for_each(|mut entry| {
+                *entry += entry.key() + 1;
+                assert_eq!(map.insert(entry.key() + len, 0), None);
+            });
+            let mut guards: Vec<_> = map.par_iter().filter(|entry| **entry != 0).collect();
+            guards.sort_by_key(|entry| *entry.key());
+            assert!(guards.iter().map(|entry| **entry).eq(1..=len));
+        });
+        assert_eq!(map.iter_mut().count() as u64, 2 * len);
+        let set = ConcurrentSet::<u64>::from_iter(1..=len);
+        assert_eq!(
+            set.par_iter().map(|key| *key).sum::<u64>(),
+            len * (len + 1) / 2
+        );
+    }
+}
+
+#[test]
+fn a_chain_that_stops_early_leaves_no_entry_held() {
+    let _watchdog = watchdog();
+    let map = ConcurrentMap::<u64, u64>::from_iter((0..20_000).map(|key| (key, key)));
+    let found = map.par_iter_mut().find_any(|entry| **entry == 77);
+    assert_eq!(found.map(|entry| *entry.key()), Some(77));
+    assert!(attempt(|| map.par_iter_mut().for_each(|_| blow_up())).is_err());
+    assert!((0..20_000).all(|key| map.try_get_mut(&key).is_present()));
+}

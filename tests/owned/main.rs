@@ -14,6 +14,7 @@ mod poor_hashes;
 mod script;
 mod types;
 mod unwinding;
+mod updates;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
