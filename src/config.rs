@@ -22,7 +22,7 @@ use crate::placement::{Choice, Placement};
 /// let map = ConcurrentMap::with_config(config);
 /// map.insert(1, "one");
 /// ```
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Eq)]
 pub struct Config {
     /// `None` stands for `Groups`. Every map carries a `Config`, so it is packed.
     delta: Option<NonZeroU32>,
@@ -75,8 +75,7 @@ impl Config {
     /// Sets which of its two groups a new key goes to.
     ///
     /// The choice holds whether [`placement`](Self::placement) is called before or
-    /// after. A `Config` remembers that it was made, and so is not equal to one
-    /// that has the same rule by default.
+    /// after.
     ///
     /// ```
     /// use twochoice::{Choice, Config, HashMap, Placement};
@@ -133,6 +132,15 @@ impl Config {
             .map_or(Placement::Groups, |delta| Placement::Near {
                 delta: delta.get() as usize,
             })
+    }
+}
+
+impl PartialEq for Config {
+    /// Whether they make the same table, however they were arrived at.
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        let settings = |it: &Self| (it.delta, it.choice, it.group_slots, it.max_moves);
+        settings(self) == settings(other)
     }
 }
 

@@ -70,7 +70,7 @@ pub mod concurrent_map {
 pub mod concurrent_set {
     pub use crate::concurrent::set::*;
     #[cfg(feature = "rayon")]
-    pub use crate::interop::rayon::live::ParKeys as ParIter;
+    pub use crate::interop::rayon::live::ParKeys;
 }
 
 /// [`HashMap`] with its entries and iterators, as in [`std::collections::hash_map`].

@@ -25,7 +25,21 @@ pub(crate) trait Stages<T> {
     /// Starts to load the heap memory of the entry's key.
     fn late(&self, hash: KeyHash);
 
-    fn leave(&mut self, hash: KeyHash, item: T);
+    fn leave(&mut self, hash: KeyHash, item: T, prefetch: Prefetch) -> Outcome;
+}
+
+/// Whether a search starts to load all the entries of its first group.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Prefetch {
+    Entries,
+    /// The search ends a batch's stages. Loading more would only delay the keys behind it.
+    Nothing,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    Inserted,
+    Merged,
 }
 
 /// While a table is smaller than this, keeping items under way costs more than the misses do.
@@ -36,11 +50,17 @@ const CACHED_BYTES: usize = 8 << 20;
 pub(crate) fn run<K, V>(mut items: impl Iterator<Item = (K, V)>, mut stages: impl Stages<(K, V)>) {
     let bytes = size_of::<(K, V)>().max(1) + 32 * usize::from(key_memory::is_likely::<K>());
     // Large items would cost more to copy than prefetching saves, and might not fit the stack.
-    while bytes > 256 || stages.capacity() < CACHED_BYTES / bytes {
-        let Some(item) = items.next() else {
-            return;
-        };
-        stages.leave(stages.hash(&item), item);
+    let is_cached = |capacity| bytes > 256 || capacity < CACHED_BYTES / bytes;
+    while is_cached(stages.capacity()) {
+        // Only an insert makes the table grow.
+        loop {
+            let Some(item) = items.next() else {
+                return;
+            };
+            if stages.leave(stages.hash(&item), item, Prefetch::Entries) == Outcome::Inserted {
+                break;
+            }
+        }
     }
     run_ahead(items, stages);
 }
@@ -65,13 +85,13 @@ fn run_ahead<T>(mut items: impl Iterator<Item = T>, mut stages: impl Stages<T>) 
             stages.late(hash);
         }
         if let Some((hash, item)) = ring[index % BATCH].replace(next) {
-            stages.leave(hash, item);
+            stages.leave(hash, item, Prefetch::Nothing);
         }
         index = (index + 1) % BATCH;
     };
     for index in index..index + BATCH {
         if let Some((hash, item)) = ring[index % BATCH].take() {
-            stages.leave(hash, item);
+            stages.leave(hash, item, Prefetch::Nothing);
         }
     }
     outcome.unwrap_or_else(|panic| resume_unwind(panic));

@@ -124,7 +124,7 @@ impl Shape {
 #[inline]
 fn max_load(config: Config) -> f64 {
     match config {
-        Config::DEFAULT => MAX_LOAD,
+        _ if config == Config::DEFAULT => MAX_LOAD,
         _ => fitted_load(config).clamp(MIN_LOAD, MAX_LOAD),
     }
 }

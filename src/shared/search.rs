@@ -15,6 +15,7 @@
 
 use crate::Config;
 use crate::placement::Side;
+use crate::raw::batch::Prefetch;
 use crate::raw::block::SlotId;
 use crate::raw::hash::{Hash, Tag};
 use crate::raw::header::{Header, Lanes};
@@ -617,14 +618,6 @@ impl<K, V> Directory<K, V> {
             hash: Hash { tag, ..hash },
         }))
     }
-}
-
-/// Whether a lookup starts to load all the entries of its first group.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Prefetch {
-    Entries,
-    /// The lookup ends a batch's stages. Loading more would only delay the keys behind it.
-    Nothing,
 }
 
 /// Moves a cursor to the next group that has entries, or finishes it.

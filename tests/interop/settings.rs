@@ -34,6 +34,10 @@ fn groups(stats: &Stats) -> usize {
 
 #[test]
 fn an_explicit_choice_holds_in_either_order() {
+    assert_eq!(
+        Config::default().choice(Choice::FirstWithRoom),
+        Config::default()
+    );
     for choice in [Choice::FirstWithRoom, Choice::LesserLoaded] {
         let chosen = Config::default().choice(choice);
         assert_eq!(observed(chosen), [choice; 2]);

@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use crate::raw::batch::{self, Stages};
+use crate::raw::batch::{self, Outcome, Prefetch, Stages};
 use crate::raw::hash::KeyHash;
 use crate::raw::header::Header;
 use crate::raw::key_memory;
@@ -71,11 +71,16 @@ where
     }
 
     #[inline(always)]
-    fn leave(&mut self, hash: KeyHash, item: (K, V)) {
-        let entry = (self.table).entry_with(hash, |other| item.0 == *other, self.hash, |_| ());
-        match entry {
-            Ok(occupied) => (self.merge)(&mut occupied.into_mut().1, item.1),
-            Err(vacant) => _ = vacant.insert(item.0, item.1),
+    fn leave(&mut self, hash: KeyHash, (key, value): (K, V), prefetch: Prefetch) -> Outcome {
+        match (self.table).entry_with(hash, |other| key == *other, self.hash, prefetch) {
+            Ok(occupied) => {
+                (self.merge)(&mut occupied.into_mut().1, value);
+                Outcome::Merged
+            }
+            Err(vacant) => {
+                vacant.insert(key, value);
+                Outcome::Inserted
+            }
         }
     }
 }

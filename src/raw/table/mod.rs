@@ -21,7 +21,7 @@ use std::marker::PhantomData;
 pub(crate) use iter::{Drain, Extract, IntoIter, Iter, IterMut};
 
 use crate::placement::Graph;
-use crate::raw::batch::BATCH;
+use crate::raw::batch::{BATCH, Prefetch};
 use crate::raw::block::{Entries, Group, Slot};
 use crate::raw::hash::{Hash, KeyHash, Seed, Tag};
 use crate::raw::header::{Header, Lanes, Plain};
@@ -257,7 +257,7 @@ impl<K, V, H: Header> Table<K, V, H> {
         eq: impl FnMut(&K) -> bool,
         rehash: impl Fn(&K) -> KeyHash,
     ) -> Entry<'_, K, V, H> {
-        self.entry_with(key_hash, eq, rehash, |group| group.prefetch_entries())
+        self.entry_with(key_hash, eq, rehash, Prefetch::Entries)
     }
 
     #[inline(always)]
@@ -266,10 +266,14 @@ impl<K, V, H: Header> Table<K, V, H> {
         key_hash: KeyHash,
         eq: impl FnMut(&K) -> bool,
         rehash: impl Fn(&K) -> KeyHash,
-        if_far: impl FnOnce(Group<'_, K, V, H>),
+        prefetch: Prefetch,
     ) -> Entry<'_, K, V, H> {
         let hash = self.seed.mix(key_hash);
-        let first = self.first(hash.position, if_far);
+        let first = self.first(hash.position, |group| {
+            if prefetch == Prefetch::Entries {
+                group.prefetch_entries();
+            }
+        });
         // SAFETY: each result borrows `self` again, and a favoured lane is below the width.
         unsafe {
             if let Some(slot) = self.find_from(first.group, hash, eq, &()) {

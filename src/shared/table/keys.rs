@@ -3,13 +3,14 @@
 //! Each makes its first attempt inline, and leaves any others to a cold function. That one returns a
 //! guard even if the call could do without, because the end of its turn may run a waker.
 
+use crate::raw::batch::Prefetch;
 use crate::raw::hash::{Hash, KeyHash};
 use crate::shared::activity::Access;
 use crate::shared::attempt::{Attempt, Effort, Obstacle};
 use crate::shared::guard::{Exclusive, RawEntry, Reserved, Shared};
 use crate::shared::hold::{Fixed, Hold};
 use crate::shared::lines::Found;
-use crate::shared::search::{Free, Prefetch, Room};
+use crate::shared::search::{Free, Room};
 use crate::shared::table::SharedTable;
 use crate::shared::turn::{Busy, Caller};
 

@@ -1,12 +1,11 @@
 //! The calls on several keys.
 
-use crate::raw::batch::BATCH;
+use crate::raw::batch::{BATCH, Prefetch};
 use crate::raw::hash::{Hash, KeyHash};
 use crate::raw::key_memory;
 use crate::shared::activity::Access;
 use crate::shared::attempt::Obstacle;
 use crate::shared::guard::{Exclusive, Shared};
-use crate::shared::search::Prefetch;
 use crate::shared::table::{SharedTable, never_busy};
 use crate::shared::turn::Caller;
 

@@ -2,12 +2,11 @@
 
 use std::hash::Hash;
 
-use crate::raw::batch::{self, Stages};
+use crate::raw::batch::{self, Outcome, Prefetch, Stages};
 use crate::raw::hash::KeyHash;
 use crate::raw::key_memory;
 use crate::shared::guard::RawEntry;
 use crate::shared::hold::Fixed;
-use crate::shared::search::Prefetch;
 use crate::shared::sync::Relaxed;
 use crate::shared::table::{SharedTable, never_busy};
 use crate::shared::turn::Caller;
@@ -65,26 +64,38 @@ where
     }
 
     #[inline(always)]
-    fn leave(&mut self, hash: KeyHash, (key, value): (K, V)) {
+    fn leave(&mut self, hash: KeyHash, (key, value): (K, V), prefetch: Prefetch) -> Outcome {
         let (table, rehash, hash) = (self.table, self.hash, self.table.seed.mix(hash));
         table.with_place(
             hash,
             (key, (value, &mut self.merge)),
             Caller::Thread,
-            Prefetch::Nothing,
+            prefetch,
             #[inline(always)]
             |place, key, (value, merge)| match place {
-                Ok(free) => merge(free.hold().pair_mut().1, value),
-                Err(room) => room.insert(key, value),
+                Ok(free) => {
+                    merge(free.hold().pair_mut().1, value);
+                    Outcome::Merged
+                }
+                Err(room) => {
+                    room.insert(key, value);
+                    Outcome::Inserted
+                }
             },
             #[inline(always)]
             |obstacle, caller, key, (value, merge)| {
                 let entry = table.entry_again::<Fixed<'_>>(hash, key, rehash, caller, obstacle);
                 match never_busy(entry) {
-                    RawEntry::Occupied(mut held, _key) => merge(held.pair_mut().1, value),
-                    RawEntry::Vacant(reserved) => drop(reserved.fill(value)),
+                    RawEntry::Occupied(mut held, _key) => {
+                        merge(held.pair_mut().1, value);
+                        Outcome::Merged
+                    }
+                    RawEntry::Vacant(reserved) => {
+                        reserved.fill(value);
+                        Outcome::Inserted
+                    }
                 }
             },
-        );
+        )
     }
 }

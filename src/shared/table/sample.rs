@@ -6,6 +6,8 @@
 
 use std::collections::BTreeSet;
 
+use smallvec::SmallVec;
+
 use crate::raw::block::SlotId;
 use crate::raw::hash::KeyHash;
 use crate::shared::activity::Access;
@@ -27,6 +29,28 @@ fn pass_in_draws(slots: usize, len: usize) -> usize {
     2 * STREAK + len + slots / 64
 }
 
+/// The slots that one call has picked. Most calls pick a few, and those need no allocation.
+#[derive(Default)]
+struct Taken {
+    first: SmallVec<[SlotId; 16]>,
+    others: BTreeSet<SlotId>,
+}
+
+impl Taken {
+    #[inline]
+    fn contains(&self, slot: SlotId) -> bool {
+        self.first.iter().any(|&first| first == slot) || self.others.contains(&slot)
+    }
+
+    #[inline]
+    fn insert(&mut self, slot: SlotId) {
+        match self.first.len() < self.first.inline_size() {
+            true => self.first.push(slot),
+            false => _ = self.others.insert(slot),
+        }
+    }
+}
+
 impl<K, V> SharedTable<K, V> {
     /// Calls `f` on `count` different entries, or on all. It leaves out those that writers hold.
     pub(crate) fn sample(
@@ -39,17 +63,15 @@ impl<K, V> SharedTable<K, V> {
         if self.wasted.load(Relaxed) != 0 {
             self.shrink_if_wasteful(rehash);
         }
-        let (mut taken, mut left) = (BTreeSet::new(), count);
+        let (mut taken, mut left) = (Taken::default(), count);
         let (mut streak, mut vain) = (0, 0);
         while left != 0 {
             let slots = self.census.slots(&self.directory);
             let drawn = (slots != 0).then(|| self.share_drawn(self.census.draw(slots)));
-            match drawn.flatten().filter(|held| !taken.contains(&held.slot())) {
+            match drawn.flatten().filter(|held| !taken.contains(held.slot())) {
                 Some(held) => {
                     (left, streak) = (left - 1, 0);
-                    if left != 0 {
-                        taken.insert(held.slot());
-                    }
+                    taken.insert(held.slot());
                     f(held.key(), held.value());
                 }
                 None => {
@@ -69,17 +91,19 @@ impl<K, V> SharedTable<K, V> {
         }
     }
 
+    #[inline]
     fn share_drawn(&self, Draw { position, index }: Draw) -> Option<Shared<'_, K, V>> {
         let directory = &self.directory;
-        let held = Caller::Impatient.persist(directory, None, Access::Shared, |_| {
+        let attempt = || {
             let scan = Scan::new(directory, position, None)?;
             let Some(slot) = scan.occupied_slot(index) else {
                 return Ok(None);
             };
             let locked = Some(scan.lock(slot)?).filter(|locked| locked.has_value());
             locked.map(|locked| locked.share(|_, _| Ok(()))).transpose()
-        });
-        held.ok()?
+        };
+        let again = |_| Caller::Impatient.persist(directory, None, Access::Shared, |_| attempt());
+        attempt().or_else(again).ok()?
     }
 
     #[cold]
@@ -95,16 +119,11 @@ impl<K, V> SharedTable<K, V> {
 
     /// Picks among the entries that are not `taken`, with one pass to count them and one to choose.
     #[cold]
-    fn sample_by_walking(
-        &self,
-        mut left: usize,
-        taken: &BTreeSet<SlotId>,
-        mut f: impl FnMut(&K, &V),
-    ) {
+    fn sample_by_walking(&self, mut left: usize, taken: &Taken, mut f: impl FnMut(&K, &V)) {
         let others = || {
             let mut walk = self.walk();
             let free = std::iter::from_fn(move || walk.next_unless_busy()).flatten();
-            free.filter(|held| !taken.contains(&held.slot()))
+            free.filter(|held| !taken.contains(held.slot()))
         };
         for (to_come, held) in (1..=others().count()).rev().zip(others()) {
             if random_below(to_come) < left {
