@@ -109,6 +109,8 @@ use crate::{Config, RandomState, Stats, TryReserveError};
 /// - A future that is dropped before it finishes has changed nothing.
 /// - A future that has been woken in vain takes a place in line. If it is then
 ///   leaked, or neither polled nor dropped, other tasks can wait behind it for ever.
+/// - A task that has a read guard may wait for ever if it reads that key again with
+///   an async call, once other readers have kept a writer waiting.
 /// - Nothing knows which task has an async guard. A call that needs its own task's
 ///   guard to end therefore waits for ever, and does not panic. So does a blocking
 ///   call on the only thread that could run the guard's task.

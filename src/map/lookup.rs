@@ -228,7 +228,9 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// Otherwise `merge` is given the present value and the new one. A key may repeat.
     ///
     /// Once the map has outgrown the cache, it takes up to 32 items ahead and
-    /// prefetches their entries, as [`get_batch`](Self::get_batch) does.
+    /// prefetches their entries, as [`get_batch`](Self::get_batch) does. If `merge` or a
+    /// key's `Eq` panics, those items are dropped. `extend` and `collect` work in the
+    /// same way.
     ///
     /// ```
     /// let mut counts = twochoice::HashMap::new();

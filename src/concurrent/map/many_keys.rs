@@ -49,7 +49,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     ///
     /// # Panics
     ///
-    /// If this thread holds a guard on one of the keys.
+    /// If this thread holds a guard on one of the keys. After that or a panic in
+    /// `merge`, the items that were taken ahead are dropped.
     ///
     /// # Examples
     ///
@@ -74,7 +75,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> ConcurrentMap<K, V, S> {
     ///
     /// Each entry is held for reading while `f` runs. It never waits for a guard,
     /// and leaves out entries that are held for writing. An entry may come twice if
-    /// inserts move it meanwhile.
+    /// another call moves it meanwhile, as an insert can.
     ///
     /// A pick takes constant time on average. To keep that so, repeated sampling of a
     /// map that is less than a quarter full [shrinks](Self::shrink_to_fit) it, even if

@@ -57,6 +57,10 @@ live_iterator! {
     /// Drop your write guards first. A worker waits for them, while your thread waits for the
     /// worker.
     ///
+    /// An adaptor such as `max_by_key`, `reduce` or `collect` keeps its items, and so keeps their
+    /// entries held. If another job on the same pool writes to the map, it can block the workers
+    /// that would let go of them. So `map` each guard to the data that you need first.
+    ///
     /// ```
     /// use rayon::prelude::*;
     ///
@@ -103,7 +107,7 @@ impl<K: Send + Sync, V: Send + Sync, S> ConcurrentMap<K, V, S> {
     /// Needs the feature `rayon`.
     ///
     /// Drop all your guards first. If a closure takes other entries of this map, two workers can
-    /// deadlock, each wanting the other's.
+    /// deadlock, each wanting the other's. The warning at [`ParIter`] applies too.
     ///
     /// ```
     /// use rayon::prelude::*;
