@@ -3,13 +3,14 @@
 //! Each makes its first attempt inline, and leaves any others to a cold function. That one returns a
 //! guard even if the call could do without, because the end of its turn may run a waker.
 
+use crate::raw::batch::Prefetch;
 use crate::raw::hash::{Hash, KeyHash};
 use crate::shared::activity::Access;
 use crate::shared::attempt::{Attempt, Effort, Obstacle};
 use crate::shared::guard::{Exclusive, RawEntry, Reserved, Shared};
 use crate::shared::hold::{Fixed, Hold};
 use crate::shared::lines::Found;
-use crate::shared::search::{Free, Prefetch, Room};
+use crate::shared::search::{Free, Room};
 use crate::shared::table::SharedTable;
 use crate::shared::turn::{Busy, Caller};
 
@@ -140,7 +141,7 @@ impl<K, V> SharedTable<K, V> {
         let (hash, directory, mut key) = (self.seed.mix(hash), &self.directory, Some(key));
         let mut attempt = |effort: &Effort<'_>| {
             let eq = |other: &K| key.as_ref() == Some(other);
-            match directory.lock_or_room(hash, eq, &self.config)? {
+            match directory.lock_or_room(hash, eq, &self.config, Prefetch::Nothing)? {
                 Ok(locked) => {
                     (locked.share(|slot, seat| effort.heed_bars_to_read(slot, seat))).map(Ok)
                 }
@@ -273,13 +274,14 @@ impl<K: Eq, V> SharedTable<K, V> {
         hash: Hash,
         (key, with): (K, W),
         caller: Caller<'c, 'a>,
+        prefetch: Prefetch,
         at_once: impl FnOnce(Place<'a, K, V>, K, W) -> T,
         later: impl FnOnce(Obstacle, Caller<'c, 'a>, K, W) -> T,
     ) -> T {
         let is_barred = |slot| caller.may_be_barred(&self.directory.lines, slot);
         let attempt = caller.first(
             #[inline(always)]
-            || (self.directory).lock_or_room(hash, |other| key == *other, &self.config),
+            || (self.directory).lock_or_room(hash, |other| key == *other, &self.config, prefetch),
         );
         let obstacle = match attempt {
             Ok(Err(room)) if !is_barred(room.slot()) => return at_once(Err(room), key, with),
@@ -325,7 +327,7 @@ impl<K: Eq, V> SharedTable<K, V> {
         let (directory, mut key) = (&self.directory, Some(key));
         let mut attempt = |effort: &mut Effort<'a>| {
             let eq = |other: &K| key.as_ref() == Some(other);
-            let place = match directory.lock_or_room(hash, eq, &self.config)? {
+            let place = match directory.lock_or_room(hash, eq, &self.config, Prefetch::Nothing)? {
                 Ok(locked) => Ok(locked.free_in_turn(effort)?),
                 Err(room) => {
                     effort.heed_bars(room.slot(), Found::Room)?;
@@ -356,6 +358,7 @@ impl<K: Eq, V> SharedTable<K, V> {
             hash,
             (key, ()),
             caller,
+            Prefetch::Entries,
             #[inline(always)]
             |place, key, ()| Ok(self.entry_at(place, key)),
             #[inline(always)]
@@ -379,6 +382,7 @@ impl<K: Eq, V> SharedTable<K, V> {
             hash,
             (key, value),
             caller,
+            Prefetch::Entries,
             #[inline(always)]
             |place, key, value| match place {
                 Ok(free) => {

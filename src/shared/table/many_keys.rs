@@ -1,35 +1,30 @@
 //! The calls on several keys.
 
+use crate::raw::batch::{BATCH, Prefetch};
 use crate::raw::hash::{Hash, KeyHash};
-use crate::raw::{BATCH, key_memory};
+use crate::raw::key_memory;
 use crate::shared::activity::Access;
 use crate::shared::attempt::Obstacle;
 use crate::shared::guard::{Exclusive, Shared};
-use crate::shared::search::Prefetch;
 use crate::shared::table::{SharedTable, never_busy};
 use crate::shared::turn::Caller;
 
 impl<K, V> SharedTable<K, V> {
-    /// For a run of keys whose headers are on their way: starts to load the likely entries, and
-    /// then their keys' heap memory.
+    /// Starts to load the heap memory of the key that a lookup of `hash` will compare first.
     #[inline]
-    fn prefetch_beyond_headers(&self, hashes: &[Hash])
+    pub(super) fn prefetch_key_memory(&self, hash: Hash)
     where
         K: std::hash::Hash,
     {
-        self.directory.prefetch_entries(hashes);
-        if key_memory::is_likely::<K>() {
-            for &hash in hashes {
-                let load = |key: &K| {
-                    key_memory::load(key);
-                    true
-                };
-                let _ = self.directory.read(hash, load, Prefetch::Nothing);
-            }
-        }
+        let load = |key: &K| {
+            key_memory::load(key);
+            true
+        };
+        let _ = self.directory.read(hash, load, Prefetch::Nothing);
     }
 
-    /// Looks the keys up in order. Each run of them is prefetched first.
+    /// Looks the keys up in order. Each run of them passes through stages of prefetching first:
+    /// the header, the likely entry, and its key's heap memory.
     pub(crate) fn read_batch<Q>(
         &self,
         keys: &[Q],
@@ -48,7 +43,12 @@ impl<K, V> SharedTable<K, V> {
                 self.directory.prefetch(mixed.position);
             }
             if far {
-                self.prefetch_beyond_headers(hashes);
+                self.directory.prefetch_entries(hashes);
+            }
+            if far && key_memory::is_likely::<K>() {
+                hashes
+                    .iter()
+                    .for_each(|&hash| self.prefetch_key_memory(hash));
             }
             for (index, (&hash, key)) in hashes.iter().zip(keys).enumerate() {
                 let eq = |other: &K| eq(key, other);
