@@ -74,7 +74,7 @@ use crate::{Config, RandomState, Stats, TryReserveError};
 ///   hanging.
 /// - A free entry goes to whoever comes first, until a waiting call has been
 ///   overtaken several times. Then others wait behind that call, even readers,
-///   unless they are threads that have a guard on the map. So do not keep a read
+///   unless their thread has one of these guards on the map. So do not keep a read
 ///   guard while you wait for another thread that reads the same key.
 /// - These guards are `!Send`. To hold one across an `.await`, use the
 ///   [async calls](#async).

@@ -144,6 +144,7 @@ impl<K: Eq + Hash, S: BuildHasher> ConcurrentSet<K, S> {
         // The table's insert would wait for the key's readers, only to
         // overwrite `()`.
         if table.contains(hash, |k| *k == key) {
+            caller.finish();
             return Ok(false);
         }
         let old = table.insert(hash, key, (), self.map.rehash(), caller);

@@ -21,6 +21,10 @@ impl Token {
         Self(slot.0 + access as usize)
     }
 
+    pub(super) fn is_exclusive(self) -> bool {
+        self.0 & Access::Exclusive as usize != 0
+    }
+
     #[inline]
     pub(super) fn slot(self) -> SlotId {
         SlotId(self.0 & !(Access::Exclusive as usize))

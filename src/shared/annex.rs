@@ -41,6 +41,8 @@ pub(super) struct Listing {
 pub(super) struct Annex {
     /// How many holds there are in each berth.
     holds: BTreeMap<(Token, Berth), usize>,
+    /// How many of those are fixed.
+    fixed: usize,
     waiters: BTreeMap<Listing, Bell>,
     serial: u64,
 }
@@ -59,6 +61,10 @@ impl Annex {
         !self.holds.is_empty()
     }
 
+    pub(super) fn has_any_fixed(&self) -> bool {
+        self.fixed != 0
+    }
+
     /// The berths that have `token`: the fixed one, and then the others from the oldest on.
     pub(super) fn berths(&self, token: Token) -> impl DoubleEndedIterator<Item = Berth> {
         let all = (token, Berth::FIXED)..=(token, Berth(u64::MAX));
@@ -74,10 +80,12 @@ impl Annex {
 
     pub(super) fn add(&mut self, token: Token, berth: Berth) {
         *self.holds.entry((token, berth)).or_default() += 1;
+        self.fixed += usize::from(berth == Berth::FIXED);
     }
 
     pub(super) fn remove(&mut self, token: Token, berth: Berth) {
         if let Entry::Occupied(mut count) = self.holds.entry((token, berth)) {
+            self.fixed -= usize::from(berth == Berth::FIXED);
             *count.get_mut() -= 1;
             if *count.get() == 0 {
                 count.remove();

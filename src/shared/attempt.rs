@@ -2,16 +2,13 @@
 //!
 //! An attempt never sleeps. It gives up its locks, ends its search and names an [`Obstacle`].
 
-use smallvec::SmallVec;
-
 use crate::raw::block::SlotId;
 use crate::raw::segment::Trouble;
 use crate::shared::activity::Access;
 use crate::shared::directory::Directory;
 use crate::shared::guard::WriteHold;
 use crate::shared::hold::Fixed;
-use crate::shared::lines::{Found, Lines, Runner};
-use crate::shared::seat::Seat;
+use crate::shared::lines::{Found, Lines};
 use crate::shared::seats::Seats;
 use crate::shared::sync;
 
@@ -78,7 +75,6 @@ pub(super) struct Wanted<'a> {
 /// What a call remembers from one attempt to the next, until it sleeps.
 pub(super) struct Effort<'a> {
     pub(super) patience: Patience,
-    runner: Runner,
     pauses: u32,
     pub(super) wanted: Option<Wanted<'a>>,
     /// The holds of slots that were wanted. Ending one may wake a task, so they outlast the attempt.
@@ -86,20 +82,19 @@ pub(super) struct Effort<'a> {
     /// The lines to heed. A call that never waits has none.
     lines: Option<&'a Lines>,
     /// The slots on which it has found no bar before it.
-    passes: SmallVec<[SlotId; 2]>,
+    passes: Vec<SlotId>,
 }
 
 impl<'a> Effort<'a> {
     #[inline]
-    pub(super) fn new(patience: Patience, runner: Runner, lines: Option<&'a Lines>) -> Self {
+    pub(super) fn new(patience: Patience, lines: Option<&'a Lines>) -> Self {
         Self {
             patience,
-            runner,
             pauses: 0,
             wanted: None,
             spent: Vec::new(),
             lines,
-            passes: SmallVec::new(),
+            passes: Vec::new(),
         }
     }
 
@@ -114,15 +109,6 @@ impl<'a> Effort<'a> {
         match self.lines.is_some_and(|lines| lines.may_bar(slot)) && !self.passes.contains(&slot) {
             true => Err(Obstacle::Barred(slot, found)),
             false => Ok(()),
-        }
-    }
-
-    /// As [`heed_bars`](Self::heed_bars), for a reader in `seat`. A thread that has guards goes
-    /// ahead, because the bar's call may be waiting for one of them.
-    pub(super) fn heed_bars_to_read(&self, slot: SlotId, seat: &Seat) -> Attempt<()> {
-        match self.runner == Runner::Thread && seat.has_older() {
-            true => Ok(()),
-            false => self.heed_bars(slot, Found::Key),
         }
     }
 

@@ -449,11 +449,13 @@ impl<'a, K, V, H: Hold<'a>> Exclusive<'a, K, V, H> {
     /// The slot's group is locked, and its value is missing or has been copied out.
     #[inline]
     unsafe fn vacate(self) -> K {
-        let (slot, _hold) = (self.slot, self.held.into_hold());
+        let (slot, hold) = (self.slot, self.held.into_hold());
         // SAFETY: as in `replace_key`, and the slot is emptied at once.
         let key = unsafe { slot.fields().0.read() };
         slot.vacate();
         slot.header().unlock();
+        // Before the key is a return value, which a waker's panic would leak.
+        drop(hold);
         key
     }
 

@@ -4,8 +4,8 @@
 //! key wait for a sleeper to wake. Two things correct that:
 //!
 //! - A task that has been woken in vain joins a **queue**, of which only the head waits for the
-//!   slot. So the end of a guard does not wake a crowd again and again. Readers have a queue of
-//!   their own, because what keeps a writer waiting need not stop them.
+//!   slot. So the end of a guard does not wake a crowd again and again. Each [`Need`] has its own
+//!   queue, because what keeps one waiting need not stop another.
 //! - A call that has been overtaken too often puts up a **bar**. Others then leave the slot alone
 //!   until that call has had it.
 
@@ -13,14 +13,12 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::raw::block::SlotId;
-use crate::shared::activity::Access;
 use crate::shared::alarm::{Alarm, Bell};
 use crate::shared::sync::{self, AtomicU64, Mutex, Relaxed};
 
 /// How long a thread gives way to a task at first. It must not wait for ever, because it may be the
 /// very thread that has to run that task. The time doubles whenever it proves too short.
 const FIRST_GRACE: Duration = Duration::from_millis(1);
-const LONGEST_GRACE: Duration = Duration::from_secs(1);
 
 /// A slot, and the position of the key that a call expects there. A call on several keys has none.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,12 +27,17 @@ pub(super) struct Goal {
     pub(super) position: Option<u32>,
 }
 
-/// Names a queue.
+/// What a call wants of its key.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Queue {
-    goal: Goal,
-    reads: bool,
+pub(super) enum Need {
+    Read,
+    /// To write it if it is present. A reserved key is absent, and so keeps nobody waiting.
+    Write,
+    /// To write it, or else to insert it.
+    Place,
 }
+
+type Queue = (Goal, Need);
 
 /// What runs a call.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -143,9 +146,7 @@ impl Lines {
     }
 
     /// Joins a queue. The alarm goes off when the task has become its head, unless it is already.
-    pub(super) fn join(&self, goal: Goal, wants: Access) -> (Queued<'_>, Option<Alarm>) {
-        let reads = wants == Access::Shared;
-        let queue = Queue { goal, reads };
+    pub(super) fn join(&self, queue: Queue) -> (Queued<'_>, Option<Alarm>) {
         self.with_lists(|lists| {
             let ticket = lists.tickets.draw();
             let mut ahead = lists.queues.range((queue, Ticket::FIRST)..(queue, ticket));
@@ -161,7 +162,7 @@ impl Lines {
             let mut new = || Bar(self, BarId((goal.slot, lists.tickets.draw())), None);
             let Bar(_, BarId(id), grace) = own.get_or_insert_with(&mut new);
             let overdue = lists.bars.entry(*id).or_insert_with(|| {
-                *grace = Some(grace.map_or(FIRST_GRACE, |last| LONGEST_GRACE.min(last * 2)));
+                *grace = Some(grace.map_or(FIRST_GRACE, |last| last.saturating_mul(2)));
                 let bit = filter_bit(goal.slot);
                 lists.counts[bit] += 1;
                 (self.filter).store(self.filter.load(Relaxed) | 1 << bit, Relaxed);

@@ -86,10 +86,6 @@ impl<'a, K, V> Seen<'a, K, V> {
         self.slot.id()
     }
 
-    pub(super) fn seat(&self) -> &'a Seat {
-        self.search.seat()
-    }
-
     #[inline(always)]
     pub(super) fn share(self) -> Shared<'a, K, V> {
         // SAFETY: the slot is open and has our mark, and the search has announced its group.
@@ -243,7 +239,7 @@ impl<'a, K, V> Locked<'a, K, V> {
     /// Takes a read guard, unless `last_word` objects just before the search would end.
     pub(super) fn share(
         self,
-        last_word: impl FnOnce(SlotId, &Seat) -> Attempt<()>,
+        last_word: impl FnOnce(SlotId) -> Attempt<()>,
     ) -> Attempt<Shared<'a, K, V>> {
         let (slot, seat) = (self.lock.0, self.search.seat());
         match self.state() {
@@ -256,7 +252,7 @@ impl<'a, K, V> Locked<'a, K, V> {
             State::Exclusive => return Err(Obstacle::Held(slot.id(), Access::Exclusive)),
             State::Reserved => return Err(Obstacle::Reserved(slot.id())),
         }
-        last_word(slot.id(), seat)?;
+        last_word(slot.id())?;
         // SAFETY: the state allows readers, and the lock keeps writers out.
         Ok(unsafe { Shared::new(slot, self.search.announcement) })
     }

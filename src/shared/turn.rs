@@ -8,7 +8,7 @@ use crate::shared::activity::{Access, Token};
 use crate::shared::alarm::Alarm;
 use crate::shared::attempt::{Attempt, Effort, Obstacle, Patience};
 use crate::shared::directory::Directory;
-use crate::shared::lines::{Bar, BarId, Barrier, Found, Goal, Lines, Queued, Runner};
+use crate::shared::lines::{Bar, BarId, Barrier, Found, Goal, Lines, Need, Queued, Runner};
 use crate::shared::seat::Waiter;
 use crate::shared::seats::Seats;
 use crate::shared::sync;
@@ -53,6 +53,14 @@ impl<'a> Caller<'_, 'a> {
         !matches!(self, Self::Impatient) && lines.may_bar(slot)
     }
 
+    /// For a call that has found its answer some other way.
+    #[inline(always)]
+    pub(crate) fn finish(self) {
+        if let Self::Task(_, parked) = self {
+            parked.0 = None;
+        }
+    }
+
     /// Makes attempts until one succeeds. `position` is that of the call's key, if it has just one.
     ///
     /// An attempt sees to upkeep itself. What it returns has no lock and no search, because the end
@@ -62,7 +70,7 @@ impl<'a> Caller<'_, 'a> {
         self,
         directory: &'a Directory<K, V>,
         position: Option<u32>,
-        wants: Access,
+        need: Need,
         mut attempt: impl FnMut(&mut Effort<'a>) -> Attempt<T>,
     ) -> Result<T, Busy> {
         let (lines, impatient) = (&directory.lines, matches!(self, Self::Impatient));
@@ -77,7 +85,7 @@ impl<'a> Caller<'_, 'a> {
             Self::Thread | Self::Impatient => (None, &mut turn),
         };
         let runner = waker.map_or(Runner::Thread, |_| Runner::Task);
-        let fresh = || Effort::new(patience, runner, (!impatient).then_some(lines));
+        let fresh = || Effort::new(patience, (!impatient).then_some(lines));
         let mut effort = fresh();
         loop {
             if let Some(turn) = turn.as_mut().filter(|turn| turn.sleep.is_some()) {
@@ -92,7 +100,7 @@ impl<'a> Caller<'_, 'a> {
                 }
                 Err(obstacle) => obstacle,
             };
-            let new = || Turn::new(&directory.seats, lines, position, wants, runner);
+            let new = || Turn::new(&directory.seats, lines, position, need, runner);
             match obstacle {
                 Obstacle::Unallocated | Obstacle::Upkeep(_) => {}
                 Obstacle::Contended | Obstacle::Searched | Obstacle::NeedsLock => {
@@ -149,7 +157,7 @@ struct Turn<'a> {
     seats: &'a Seats,
     lines: &'a Lines,
     position: Option<u32>,
-    wants: Access,
+    need: Need,
     runner: Runner,
     waited: u32,
     has_slept: bool,
@@ -168,14 +176,14 @@ impl<'a> Turn<'a> {
         seats: &'a Seats,
         lines: &'a Lines,
         position: Option<u32>,
-        wants: Access,
+        need: Need,
         runner: Runner,
     ) -> Box<Self> {
         Box::new(Self {
             seats,
             lines,
             position,
-            wants,
+            need,
             runner,
             waited: 0,
             has_slept: false,
@@ -219,15 +227,15 @@ impl<'a> Turn<'a> {
             slot,
             position: self.position,
         };
-        let is_task = self.runner == Runner::Task;
-        if is_task && self.has_slept && self.queued.is_none() {
-            let (queued, alarm) = self.lines.join(goal, self.wants);
+        let is_overdue = self.waited >= OVERDUE;
+        if self.runner == Runner::Task && (self.has_slept || is_overdue) && self.queued.is_none() {
+            let (queued, alarm) = self.lines.join((goal, self.need));
             (self.queued, self.sleep) = (Some(queued), alarm.map(Sleep::on));
             if self.sleep.is_some() {
                 return None;
             }
         }
-        if self.waited >= OVERDUE && (!is_task || self.queued.is_some()) {
+        if is_overdue {
             self.lines.bar(goal, self.runner, &mut self.bar);
         }
         Some(goal)
@@ -236,6 +244,12 @@ impl<'a> Turn<'a> {
     fn meet_bar(&mut self, slot: SlotId, found: Found, effort: &mut Effort<'a>) {
         effort.let_go();
         self.listed = None;
+        // The bar's call may be waiting for a guard that cannot end until this thread goes on.
+        if (self.runner, self.need, found) == (Runner::Thread, Need::Read, Found::Key)
+            && self.seats.may_have_guard(slot)
+        {
+            return effort.pass(slot);
+        }
         let Some(goal) = self.line_up(slot) else {
             return;
         };
@@ -261,7 +275,11 @@ impl<'a> Turn<'a> {
             return self.lose(sleep);
         }
         if self.runner == Runner::Thread {
-            self.seats.refuse_own_guard(token.slot(), self.wants);
+            let wants = match self.need {
+                Need::Read => Access::Shared,
+                Need::Write | Need::Place => Access::Exclusive,
+            };
+            self.seats.refuse_own_guard(token.slot(), wants);
         }
         if self.line_up(token.slot()).is_none() {
             return;

@@ -148,6 +148,8 @@ macro_rules! entry_types {
             /// Releases the entry and returns the caller's key. The map keeps its own.
             #[inline]
             pub fn into_key(self) -> K {
+                // Before the key is a return value, which a waker's panic would leak.
+                drop(self.held);
                 self.key
             }
 

@@ -5,11 +5,10 @@
 
 use crate::raw::batch::Prefetch;
 use crate::raw::hash::{Hash, KeyHash};
-use crate::shared::activity::Access;
 use crate::shared::attempt::{Attempt, Effort, Obstacle};
 use crate::shared::guard::{Exclusive, RawEntry, Reserved, Shared};
 use crate::shared::hold::{Fixed, Hold};
-use crate::shared::lines::Found;
+use crate::shared::lines::{Found, Need};
 use crate::shared::search::{Free, Room};
 use crate::shared::table::SharedTable;
 use crate::shared::turn::{Busy, Caller};
@@ -67,16 +66,16 @@ impl<K, V> SharedTable<K, V> {
         let directory = &self.directory;
         let attempt = |effort: &Effort<'a>| match directory.read(hash, eq, Prefetch::Nothing) {
             Ok(Some(seen)) => {
-                effort.heed_bars_to_read(seen.slot(), seen.seat())?;
+                effort.heed_bars(seen.slot(), Found::Key)?;
                 Ok(Some(seen.share()))
             }
             Ok(None) => Ok(None),
             Err(Obstacle::NeedsLock) => (directory.lock(hash, eq)?)
-                .map(|locked| locked.share(|slot, seat| effort.heed_bars_to_read(slot, seat)))
+                .map(|locked| locked.share(|slot| effort.heed_bars(slot, Found::Key)))
                 .transpose(),
             Err(obstacle) => Err(obstacle),
         };
-        caller.persist(directory, Some(hash.position), Access::Shared, |effort| {
+        caller.persist(directory, Some(hash.position), Need::Read, |effort| {
             let found = or_absent(attempt(effort));
             let found = found.inspect_err(|&obstacle| self.tidy_if_asked(obstacle, hash))?;
             Ok(found.map(|found| found.with_hold(&directory.seats)))
@@ -142,9 +141,7 @@ impl<K, V> SharedTable<K, V> {
         let mut attempt = |effort: &Effort<'_>| {
             let eq = |other: &K| key.as_ref() == Some(other);
             match directory.lock_or_room(hash, eq, &self.config, Prefetch::Nothing)? {
-                Ok(locked) => {
-                    (locked.share(|slot, seat| effort.heed_bars_to_read(slot, seat))).map(Ok)
-                }
+                Ok(locked) => (locked.share(|slot| effort.heed_bars(slot, Found::Key))).map(Ok),
                 Err(room) => {
                     effort.heed_bars(room.slot(), Found::Room)?;
                     Ok(Err(room.reserve(key.take().expect("it is taken once"))))
@@ -152,7 +149,7 @@ impl<K, V> SharedTable<K, V> {
             }
         };
         let position = Some(hash.position);
-        let outcome = Caller::Thread.persist(directory, position, Access::Shared, |effort| {
+        let outcome = Caller::Thread.persist(directory, position, Need::Read, |effort| {
             attempt(effort).inspect_err(|&obstacle| self.see_to(obstacle, hash, rehash))
         });
         // Before the guard is a return value, which a panic here would leak.
@@ -187,16 +184,11 @@ impl<K, V> SharedTable<K, V> {
     ) -> Result<Option<Exclusive<'a, K, V, H>>, Busy> {
         let directory = &self.directory;
         self.see_to(obstacle, hash, rehash);
-        caller.persist(
-            directory,
-            Some(hash.position),
-            Access::Exclusive,
-            |effort| {
-                let held = self.hold_in_turn(hash, eq, effort);
-                let held = held.inspect_err(|&obstacle| self.see_to(obstacle, hash, rehash))?;
-                Ok(held.map(|held| held.with_hold(&directory.seats)))
-            },
-        )
+        caller.persist(directory, Some(hash.position), Need::Write, |effort| {
+            let held = self.hold_in_turn(hash, eq, effort);
+            let held = held.inspect_err(|&obstacle| self.see_to(obstacle, hash, rehash))?;
+            Ok(held.map(|held| held.with_hold(&directory.seats)))
+        })
     }
 
     /// Calls `at_once` on the entry of a key, while that is locked and has no guard. If the first
@@ -336,12 +328,9 @@ impl<K: Eq, V> SharedTable<K, V> {
             };
             Ok(self.entry_at(place, key.take().expect(KEPT)))
         };
-        let entry = caller.persist(
-            directory,
-            Some(hash.position),
-            Access::Exclusive,
-            |effort| attempt(effort).inspect_err(|&obstacle| self.see_to(obstacle, hash, rehash)),
-        );
+        let entry = caller.persist(directory, Some(hash.position), Need::Place, |effort| {
+            attempt(effort).inspect_err(|&obstacle| self.see_to(obstacle, hash, rehash))
+        });
         entry.map_err(|Busy| key.expect(KEPT))
     }
 

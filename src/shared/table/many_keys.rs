@@ -3,9 +3,9 @@
 use crate::raw::batch::{BATCH, Prefetch};
 use crate::raw::hash::{Hash, KeyHash};
 use crate::raw::key_memory;
-use crate::shared::activity::Access;
 use crate::shared::attempt::Obstacle;
 use crate::shared::guard::{Exclusive, Shared};
+use crate::shared::lines::Need;
 use crate::shared::table::{SharedTable, never_busy};
 use crate::shared::turn::Caller;
 
@@ -70,7 +70,7 @@ impl<K, V> SharedTable<K, V> {
     ) -> Option<[Exclusive<'_, K, V>; N]> {
         let mut order: [usize; N] = std::array::from_fn(|index| index);
         order.sort_unstable_by_key(|&index| hashes[index]);
-        let all = Caller::Thread.persist(&self.directory, None, Access::Exclusive, |effort| {
+        let all = Caller::Thread.persist(&self.directory, None, Need::Write, |effort| {
             let mut guards = [const { None::<Exclusive<'_, K, V>> }; N];
             for index in order {
                 let hash = self.seed.mix(hashes[index]);

@@ -10,9 +10,9 @@ use smallvec::SmallVec;
 
 use crate::raw::block::SlotId;
 use crate::raw::hash::KeyHash;
-use crate::shared::activity::Access;
 use crate::shared::census::{Draw, random_below};
 use crate::shared::guard::Shared;
+use crate::shared::lines::Need;
 use crate::shared::search::Scan;
 use crate::shared::sync::Relaxed;
 use crate::shared::table::SharedTable;
@@ -39,7 +39,7 @@ struct Taken {
 impl Taken {
     #[inline]
     fn contains(&self, slot: SlotId) -> bool {
-        self.first.iter().any(|&first| first == slot) || self.others.contains(&slot)
+        self.first.contains(&slot) || self.others.contains(&slot)
     }
 
     #[inline]
@@ -100,9 +100,9 @@ impl<K, V> SharedTable<K, V> {
                 return Ok(None);
             };
             let locked = Some(scan.lock(slot)?).filter(|locked| locked.has_value());
-            locked.map(|locked| locked.share(|_, _| Ok(()))).transpose()
+            locked.map(|locked| locked.share(|_| Ok(()))).transpose()
         };
-        let again = |_| Caller::Impatient.persist(directory, None, Access::Shared, |_| attempt());
+        let again = |_| Caller::Impatient.persist(directory, None, Need::Read, |_| attempt());
         attempt().or_else(again).ok()?
     }
 

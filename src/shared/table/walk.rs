@@ -8,11 +8,11 @@ use std::mem::needs_drop;
 use std::sync::Arc;
 
 use crate::raw::block::SlotId;
-use crate::shared::activity::Access;
 use crate::shared::attempt::{Attempt, Effort, Patience};
 use crate::shared::directory::Directory;
 use crate::shared::guard::{Exclusive, Fate, Shared};
 use crate::shared::hold::Hold;
+use crate::shared::lines::{Found, Need};
 use crate::shared::search::{Locked, Scan};
 use crate::shared::table::SharedTable;
 use crate::shared::turn::{Busy, Caller};
@@ -148,11 +148,11 @@ impl<'a, K, V> Walk<'a, K, V> {
     #[inline(never)]
     fn next_with<T>(
         &mut self,
-        wants: Access,
+        need: Need,
         take: impl Fn(Locked<'a, K, V>, Pass<'_, K, V>, &mut Effort<'a>) -> Attempt<T>,
     ) -> Option<T> {
         let directory = &self.table.directory;
-        let next = Caller::Thread.persist(directory, None, wants, |effort| {
+        let next = Caller::Thread.persist(directory, None, need, |effort| {
             while let Some(start) = self.start {
                 if let Some((locked, pass)) = self.lock_next(start)? {
                     return take(locked, pass, effort).map(Some);
@@ -169,8 +169,8 @@ impl<'a, K, V> Walk<'a, K, V> {
         if let Some(shared) = self.see_next() {
             return Some(shared.with_hold(seats));
         }
-        let shared = self.next_with(Access::Shared, |locked, pass, effort| {
-            let pass = |slot, seat: &_| effort.heed_bars_to_read(slot, seat).map(|()| pass.pass());
+        let shared = self.next_with(Need::Read, |locked, pass, effort| {
+            let pass = |slot| effort.heed_bars(slot, Found::Key).map(|()| pass.pass());
             Ok(locked.share(pass)?.with_hold(seats))
         });
         shared.map(Shared::rebuilt)
@@ -179,9 +179,9 @@ impl<'a, K, V> Walk<'a, K, V> {
     /// Passes over an entry that is held exclusively, rather than wait.
     pub(crate) fn next_unless_busy(&mut self) -> Option<Result<Shared<'a, K, V>, Busy>> {
         self.see_next().map(Ok).or_else(|| {
-            self.next_with(Access::Shared, |locked, pass, _| {
+            self.next_with(Need::Read, |locked, pass, _| {
                 pass.pass();
-                Ok(locked.share(|_, _| Ok(())).map_err(|_| Busy))
+                Ok(locked.share(|_| Ok(())).map_err(|_| Busy))
             })
         })
     }
@@ -192,7 +192,7 @@ impl<'a, K, V> Walk<'a, K, V> {
         if let Some(held) = self.hold_next() {
             return Some(held.with_hold(seats));
         }
-        let held = self.next_with(Access::Exclusive, |locked, pass, effort| {
+        let held = self.next_with(Need::Write, |locked, pass, effort| {
             let free = locked.free_in_turn(effort)?;
             pass.pass();
             Ok(free.hold().with_hold(seats))

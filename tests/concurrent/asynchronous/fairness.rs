@@ -251,3 +251,59 @@ fn a_blocking_call_gets_past_the_bar_of_a_task_that_is_not_polled() {
         }
     }
 }
+
+#[test]
+fn a_queued_removal_waits_for_no_reservation() {
+    let map = one_key();
+    let take = || map.try_entry(0).unwrap();
+    let removal = async { map.remove_async(&0).await.map(|entry| entry.1) };
+    let mut tasks = [Task::new(map.insert_async(0, 1)), Task::new(removal)];
+    let Entry::Occupied(entry) = overtake(take(), take, &mut tasks, 1) else {
+        panic!("the key is present")
+    };
+    entry.remove();
+    let (reservation, [mut insert, removal]) = (take(), tasks);
+    insert.stall();
+    assert_eq!(removal.ready(), None);
+    drop(reservation);
+    assert_eq!(insert.ready(), None);
+}
+
+#[test]
+fn a_thread_that_was_sent_a_read_guard_passes_the_bar_that_waits_for_it() {
+    let _watchdog = watchdog();
+    let map = one_key();
+    let take = || Hog::Readers.take(&map);
+    let mut guard = take().ready();
+    thread::scope(|scope| {
+        let writer = scope.spawn(|| map.insert(0, 1));
+        let barred = loop {
+            linger();
+            let mut next = take();
+            match next.poll() {
+                Poll::Ready(newer) => guard = newer,
+                Poll::Pending => break next,
+            }
+        };
+        on_another_thread(|| assert_eq!((lookup(&map, 0), drop(guard)).0, Some(0)));
+        drop(barred);
+        assert_eq!(join(writer), Some(0));
+    });
+}
+
+#[test]
+fn an_async_guard_on_another_key_takes_no_reader_past_a_bar() {
+    let _watchdog = watchdog();
+    let map = one_key();
+    map.insert(1, 1);
+    let read = |_, round| {
+        if round == 0 {
+            std::mem::forget(now(map.get_async(&1)));
+        }
+        drop((map.get(&0), linger()));
+    };
+    with_background(6, read, || {
+        let_others_run();
+        assert_eq!(map.insert(0, 1), Some(0));
+    });
+}

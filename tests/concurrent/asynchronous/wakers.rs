@@ -8,7 +8,9 @@ use std::task::{Wake, Waker};
 use twochoice::AsyncEntry;
 
 use super::{getting, one_key, overtaken};
+use crate::support::keys::Numbered;
 use crate::support::panics::{PLANNED, assert_panics, blow_up};
+use crate::support::probes::{self, Tracked};
 use crate::support::threads::watchdog;
 use crate::tasks::{OVERTAKINGS, Task, now, overtake, run_all};
 use crate::{Map, contents, fill, lookup};
@@ -203,4 +205,29 @@ fn a_waker_that_panics_as_a_queue_moves_up_leaves_no_hold() {
     assert!(map.try_get_mut(&0).is_present());
     assert!(tasks[0].poll().is_pending());
     assert_eq!(run_all(tasks).0, [0, 1]);
+}
+
+#[test]
+fn a_waker_that_panics_leaks_no_key_and_no_value() {
+    type End = fn(AsyncEntry<'_, Tracked, Tracked>);
+    let ends: [End; 4] = [
+        |entry| drop(entry),
+        |entry| drop(entry.into_key()),
+        |entry| drop(entry.or_insert(Tracked::of(0)).downgrade()),
+        |entry| drop(entry.insert_entry(Tracked::of(0)).remove_entry()),
+    ];
+    for (way, end) in ends.into_iter().enumerate() {
+        for present in [false, true] {
+            let map = Map::<Tracked, Tracked>::default();
+            fill(&map, 0..present.into());
+            let entry = now(map.entry_async(Tracked::of(0)));
+            let mut task = Task::new(map.entry_async(Tracked::of(0)));
+            assert!(task.poll_with(&calling(|| blow_up())).is_pending());
+            assert_panics(PLANNED, || end(entry));
+            assert!(task.poll().is_ready());
+            drop(task);
+            drop(map);
+            assert_eq!(probes::alive(), 0, "way {way}, present: {present}");
+        }
+    }
 }
