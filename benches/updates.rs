@@ -9,7 +9,7 @@
 //! |---|---|---|
 //! | `merge` | `merge_batch` of keys that are present | `entry` |
 //! | `count` | `merge_batch` into an empty map, of each key about three times | `entry` |
-//! | `collect` | `collect` of different keys | `with_capacity` and `insert`; the peer's `collect` |
+//! | `collect` | `extend` of an empty map with different keys | `with_capacity` and `insert`; the peer's `extend` |
 //! | `get_or_insert` | `get_or_insert_with` of keys that are present | `get` |
 //! | `entry_ref` | `entry_ref` of keys that are present | `get_mut`; hashbrown's `entry_ref` |
 //! | `sample` | five entries, with all or a thousandth of the keys left | five of `get` on the same keys |
