@@ -31,6 +31,24 @@ fn a_load_far_beyond_the_write_buffer_keeps_the_last_of_each_key() {
 }
 
 #[test]
+fn replaced_records_take_no_room() {
+    let scratch = Scratch::new();
+    let options = Options::default().write_buffer(1 << 20);
+    let table = DiskMap::open_with(&scratch.path, options).unwrap();
+    let mut builder = table.builder().unwrap();
+    for n in 0..30_000 {
+        // A value of 5,000 bytes is kept apart from its key.
+        let len = if n % 7_000 == 1 { 5_000 } else { 1_000 };
+        builder.insert([(n % 3) as u8], pattern(n, len)).unwrap();
+    }
+    let loaded = builder.finish().unwrap();
+    assert_eq!((loaded.records, loaded.duplicates), (3, 29_997));
+    let last = |n: usize| (vec![(n % 3) as u8], pattern(n, 1_000));
+    assert_holds(&table, &(29_997..30_000).map(last).collect());
+    assert_eq!(table.stats().unwrap().segments, 1);
+}
+
+#[test]
 fn a_few_large_records_do_not_leave_the_pages_half_empty() {
     let scratch = Scratch::new();
     let table = scratch.open();

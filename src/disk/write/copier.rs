@@ -43,7 +43,7 @@ impl<'a> Copier<'a> {
 
     pub(super) fn run(&mut self, output: &mut Output) -> Result<Vec<Segment>> {
         if let Some(input) = &mut self.input {
-            input.seal();
+            self.loaded.duplicates += input.seal();
         }
         // Long writes let Linux cache the copy in huge pages, which makes lookups faster.
         output.stride = usize::MAX;

@@ -34,6 +34,15 @@ pub(super) struct Runs {
     /// How much of the pages' room all the items would take.
     bytes: u64,
     extent_pages: u64,
+    /// How many items were [`Replaced`].
+    replaced: u64,
+}
+
+/// Items that were dropped because a later one in their run had their key.
+#[derive(Default)]
+struct Replaced {
+    count: u64,
+    bytes: u64,
 }
 
 /// The unread part of a run.
@@ -56,6 +65,7 @@ impl Runs {
             memory,
             bytes: 0,
             extent_pages: 0,
+            replaced: 0,
         }
     }
 
@@ -93,17 +103,38 @@ impl Runs {
         Ok(())
     }
 
-    /// The indices of the items in memory, sorted. Those with one hash stay in order.
-    fn sorted(&self) -> VecDeque<usize> {
+    /// Items with one hash stay in order. One that the next replaces is left out, because all the
+    /// items of a key are read back together, and one key can fill any number of runs.
+    fn sorted(&self) -> (VecDeque<usize>, Replaced) {
         let orders = self.held.iter().map(|item| item.hash.order());
         let mut sorted: Vec<_> = orders.zip(0..).collect();
         sorted.sort_unstable();
-        sorted.into_iter().map(|(_, index)| index).collect()
+        let key = |index| match self.held.get(index).cell() {
+            Cell::Inline { key, .. } => Some(key),
+            Cell::Stub(_) | Cell::Removal { .. } => None,
+        };
+        let mut replaced = Replaced::default();
+        sorted.dedup_by(|(order, later), (same, earlier)| {
+            let replaces = order == same && key(*later).is_some_and(|k| key(*earlier) == Some(k));
+            if replaces {
+                replaced.count += 1;
+                replaced.bytes += self.held.get(*earlier).size() as u64;
+                *earlier = *later;
+            }
+            replaces
+        });
+        let indices = sorted.into_iter().map(|(_, index)| index).collect();
+        (indices, replaced)
+    }
+
+    fn discount(&mut self, replaced: Replaced) {
+        self.replaced += replaced.count;
+        self.bytes -= replaced.bytes;
     }
 
     /// Writes the items in memory as a run.
     fn spill(&mut self, table: &DiskMap) -> Result<()> {
-        let mut sorted = self.sorted();
+        let (mut sorted, replaced) = self.sorted();
         let (mut run, mut blocks, mut body) = (Cursor::default(), Vec::new(), Vec::new());
         let mut count = 0;
         while !sorted.is_empty() {
@@ -128,12 +159,16 @@ impl Runs {
         }
         self.runs.push(run);
         self.held.clear();
+        self.discount(replaced);
         Ok(())
     }
 
-    /// Ends the input.
-    pub(super) fn seal(&mut self) {
-        self.unread = self.sorted();
+    /// Ends the input. Returns how many items [`take`](Self::take) will not give.
+    pub(super) fn seal(&mut self) -> u64 {
+        let replaced;
+        (self.unread, replaced) = self.sorted();
+        self.discount(replaced);
+        self.replaced
     }
 
     /// Appends the items of `range`, older before newer. Ranges must come in order.
