@@ -15,7 +15,9 @@ mod formats;
 use std::convert::Infallible;
 use std::io::BufReader;
 
-use formats::{Dumper, Escaping, Format, ReadOptions, fits_tsv, read_records};
+use formats::{
+    Dialect, Dumper, Escaping, Format, Formulas, HeaderPlace, ReadOptions, read_records,
+};
 use libfuzzer_sys::fuzz_target;
 
 type Records = Vec<(Vec<u8>, Vec<u8>)>;
@@ -24,9 +26,7 @@ fn options(format: Format, escaping: Escaping) -> ReadOptions {
     ReadOptions {
         format,
         escaping,
-        encoding: None,
-        key: None,
-        value: None,
+        ..ReadOptions::default()
     }
 }
 
@@ -44,17 +44,19 @@ fn read(file: &[u8], options: &ReadOptions, chunk: usize) -> (Records, Option<St
     (records, result.err().map(|error| error.to_string()))
 }
 
-fn assert_round_trip(records: &Records, format: Format, escaping: Escaping) {
+fn assert_round_trip(records: &Records, dialect: Dialect, format: Format) {
     let mut file = Vec::new();
-    let mut dumper = Dumper::new(&mut file, format, escaping, 0).unwrap();
-    for (key, value) in records {
-        dumper.record(key, value).unwrap();
-    }
+    let mut dumper = Dumper::new(&mut file, dialect, 0).unwrap();
+    let mut carried = records.clone();
+    carried.retain(|(key, value)| dumper.record(key, value).is_ok());
     dumper.finish().unwrap();
-    assert_eq!(
-        read(&file, &options(format, escaping), 4096),
-        (records.clone(), None)
-    );
+    assert!(dialect.check().is_some() || carried == *records);
+    let escaping = match dialect {
+        Dialect::Tsv(escaping) => escaping,
+        _ => Escaping::Literal,
+    };
+    let options = options(format, escaping);
+    assert_eq!(read(&file, &options, 4096), (carried, None));
 }
 
 fuzz_target!(|input: &[u8]| {
@@ -71,6 +73,11 @@ fuzz_target!(|input: &[u8]| {
             value: Some("3".into()),
             ..options(Format::Csv, Escaping::Literal)
         },
+        5 => options(Format::Jsonl, Escaping::Literal),
+        6 => ReadOptions {
+            header: HeaderPlace::Absent,
+            ..options(Format::Csv, Escaping::Literal)
+        },
         _ => options(Format::Csv, Escaping::Literal),
     };
     let encodings = [
@@ -84,11 +91,16 @@ fuzz_target!(|input: &[u8]| {
         .get(usize::from(settings >> 3))
         .map(|&name| name.into());
 
-    let (mut records, error) = read(file, &options, 4096);
+    let (records, error) = read(file, &options, 4096);
     assert_eq!(read(file, &options, 1), (records.clone(), error));
-    assert_round_trip(&records, Format::Cdb, Escaping::Literal);
-    assert_round_trip(&records, Format::Mdb, Escaping::Literal);
-    assert_round_trip(&records, Format::Tsv, Escaping::Backslash);
-    records.retain(|(key, value)| fits_tsv(key, value).is_ok());
-    assert_round_trip(&records, Format::Tsv, Escaping::Literal);
+    for (dialect, format) in [
+        (Dialect::Cdb, Format::Cdb),
+        (Dialect::Mdb, Format::Mdb),
+        (Dialect::Jsonl, Format::Jsonl),
+        (Dialect::Csv(Formulas::Keep), Format::Csv),
+        (Dialect::Tsv(Escaping::Backslash), Format::Tsv),
+        (Dialect::Tsv(Escaping::Literal), Format::Tsv),
+    ] {
+        assert_round_trip(&records, dialect, format);
+    }
 });

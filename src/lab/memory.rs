@@ -12,7 +12,7 @@ const RESERVE_BYTES: u64 = 16 << 20;
 
 /// Bytes that this process could still allocate: the least that the system, its control groups
 /// and its resource limits leave.
-pub(super) fn available() -> u64 {
+pub fn available() -> u64 {
     available_by(&|path| fs::read_to_string(path).ok())
 }
 

@@ -15,4 +15,6 @@ pub mod sim;
 mod spread;
 
 pub use error::Error;
+#[doc(hidden)]
+pub use memory::available as available_memory;
 pub use spread::Spread;

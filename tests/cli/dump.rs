@@ -23,6 +23,40 @@ fn any_bytes_survive_a_dump_and_a_load() {
 }
 
 #[test]
+fn text_survives_json_lines_and_exact_csv() {
+    let all = records(&[("=a", "1,5"), ("", "two\r\n\"lines\""), (" b ", "{}")]);
+    let dir = Sandbox::with_table(&all);
+    for (flags, file) in [("jsonl", "t.ndjson"), ("csv --exact", "t.csv")] {
+        let line = format!("dump t --format {flags}");
+        assert_eq!(dir.run(&line).reports(), "");
+        dir.write(file, dir.run(&line).succeeds());
+        dir.run(&format!("load {file}.tc {file}")).succeeds();
+        assert_eq!(dir.records(&format!("{file}.tc")), all);
+    }
+    dir.run("dump t --exact").fails(&["--format csv"]);
+    dir.run("dump t --format csv --exact --escape")
+        .fails(&["--format tsv"]);
+    let dir = Sandbox::with_table(&binary());
+    for format in ["jsonl", "csv"] {
+        dir.run(&format!("dump t --format {format}"))
+            .fails(&["cannot carry"]);
+    }
+}
+
+#[test]
+fn csv_says_when_it_disarmed_a_formula() {
+    let dir = Sandbox::with_table(&records(&[("a", "=1+1")]));
+    for line in ["dump t --format csv", "dump t --format csv --salvage"] {
+        assert_eq!(dir.run(line).succeeds(), b"key,value\na,'=1+1\n");
+        let report = dir.run(line).reports();
+        assert!(
+            report.contains("changed 1 cell") && report.contains("--exact"),
+            "{report}"
+        );
+    }
+}
+
+#[test]
 fn what_tsv_cannot_carry_is_refused_before_any_output() {
     for (key, value) in [("tab\tkey", "v"), ("k", "two\nlines")] {
         let mut all = numbered(5_000);

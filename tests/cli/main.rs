@@ -2,8 +2,13 @@
 #![cfg(feature = "cli")]
 
 mod backup;
+mod compressed;
 mod dump;
+mod layouts;
+#[cfg(target_os = "linux")]
+mod limits;
 mod load;
+mod manual;
 mod peers;
 mod probe;
 mod report;

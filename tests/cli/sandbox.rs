@@ -149,6 +149,12 @@ impl Finished {
         self.exits(0).stderr
     }
 
+    /// Expects an error, and returns its message.
+    #[track_caller]
+    pub fn complains(self) -> String {
+        self.exits(2).stderr
+    }
+
     #[track_caller]
     pub fn misses(self) {
         assert_eq!(self.exits(1).stdout, b"");

@@ -7,9 +7,14 @@ use super::{InputError, MAX_RECORD_BYTES, ReadError};
 
 pub fn read<E>(
     input: impl BufRead,
+    longest_field: u64,
     mut emit: impl FnMut(u64, &[u8], &[u8]) -> Result<(), ReadError<E>>,
 ) -> Result<(), ReadError<E>> {
-    let mut reader = Reader { input, line: 1 };
+    let mut reader = Reader {
+        input,
+        line: 1,
+        longest_field,
+    };
     let (mut key, mut value) = (Vec::new(), Vec::new());
     while reader.starts_record()? {
         reader.record(&mut key, &mut value)?;
@@ -27,6 +32,8 @@ struct Reader<R> {
     input: R,
     /// Where the current record starts.
     line: u64,
+    /// The most bytes that there is memory for.
+    longest_field: u64,
 }
 
 impl<R: BufRead> Reader<R> {
@@ -81,6 +88,11 @@ impl<R: BufRead> Reader<R> {
 
     /// The buffer grows with the bytes that arrive, not with the length claimed.
     fn field(&mut self, length: u64, bytes: &mut Vec<u8>) -> Result<(), InputError> {
+        let limit = self.longest_field;
+        if length > limit {
+            let message = format!("a length is beyond the {limit} bytes that there is memory for");
+            return Err(self.malformed(message));
+        }
         bytes.clear();
         if (self.input.by_ref().take(length).read_to_end(bytes)? as u64) < length {
             return Err(self.truncated());

@@ -77,6 +77,33 @@ pub enum DumpError {
     Refused(String),
 }
 
+impl DumpError {
+    /// `format` cannot carry the record of `key`, and the flags in `remedy` can.
+    pub fn uncarried(format: &str, key: &[u8], obstacle: &str, remedy: &str) -> Self {
+        Self::Refused(format!(
+            "the record with key {} {obstacle}, which {format} cannot carry; use {remedy}",
+            excerpt(key)
+        ))
+    }
+
+    /// The key and the value, for a `format` that carries only text.
+    pub fn unless_text<'a>(
+        format: &str,
+        key: &'a [u8],
+        value: &'a [u8],
+    ) -> Result<[&'a str; 2], Self> {
+        match [key, value].map(std::str::from_utf8) {
+            [Ok(key), Ok(value)] => Ok([key, value]),
+            _ => Err(Self::uncarried(
+                format,
+                key,
+                "is not UTF-8 text",
+                "--format cdb or mdb",
+            )),
+        }
+    }
+}
+
 impl From<io::Error> for DumpError {
     fn from(error: io::Error) -> Self {
         Self::Io(error)
@@ -113,4 +140,14 @@ pub fn excerpt(bytes: impl AsRef<[u8]>) -> String {
         }
     };
     if more { shown + "..." } else { shown }
+}
+
+/// The first of `items`, with commas between them.
+pub fn listing(items: impl IntoIterator<Item = String>) -> String {
+    const SHOWN: usize = 30;
+    let mut items: Vec<_> = items.into_iter().take(SHOWN + 1).collect();
+    if let Some(more) = items.get_mut(SHOWN) {
+        *more = "...".to_owned();
+    }
+    items.join(", ")
 }

@@ -2,11 +2,13 @@
 //!
 //! [`Text`] turns the bytes into UTF-8, and [`Lines`] splits that into numbered lines.
 
-use std::io::{self, BufRead, Chain, Cursor, Read};
+use std::io::{self, BufRead, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::InputError;
+pub use super::lines::{Line, Lines, is_blank};
+use super::peek::{Peeked, peek};
 
 pub const BYTE_ORDER_MARK: char = '\u{feff}';
 
@@ -27,7 +29,7 @@ enum Nul {
 ///
 /// It yields all the text before a fault, and then an error that names the line.
 pub struct Text<R> {
-    input: Chain<Cursor<Vec<u8>>, R>,
+    input: Peeked<R>,
     decoder: Decoder,
     nul: Nul,
     buffer: Box<[u8]>,
@@ -45,11 +47,11 @@ enum State {
 impl<R: BufRead> Text<R> {
     /// Decodes by the byte-order mark, or else by `encoding` (the value of `--encoding`), or else
     /// as UTF-16 if the input looks like it, or else as UTF-8.
-    pub fn new(mut input: R, encoding: Option<&str>) -> Result<Self, InputError> {
+    pub fn new(input: R, encoding: Option<&str>) -> Result<Self, InputError> {
         let named = encoding.map(encoding_named).transpose()?;
-        let mut sample = Vec::new();
-        input.by_ref().take(SAMPLE_BYTES).read_to_end(&mut sample)?;
-        if let Some(message) = foreign_signature(&sample) {
+        let (sample, input) = peek(input, SAMPLE_BYTES)?;
+        if let [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] = sample[..] {
+            let message = "the text is UTF-32, which is not supported; save it as UTF-8";
             return Err(InputError::at(1, message));
         }
         // Plain "utf-16" leaves the byte order open.
@@ -60,7 +62,7 @@ impl<R: BufRead> Text<R> {
             _ => unmarked_utf16(&sample).or(named).unwrap_or(UTF_8),
         };
         Ok(Self {
-            input: Cursor::new(sample).chain(input),
+            input,
             // This decoder lets a byte-order mark override its encoding, and removes the mark.
             decoder: fallback.new_decoder(),
             nul: named.map_or(Nul::Fault, |_| Nul::Data),
@@ -143,10 +145,11 @@ struct Position {
 
 impl Position {
     fn advance(&mut self, text: &[u8]) {
-        for &byte in text {
-            self.line += u64::from(byte == b'\r' || (byte == b'\n' && self.previous != b'\r'));
-            self.previous = byte;
-        }
+        let count = |byte| memchr::memchr_iter(byte, text).count();
+        let is_split_pair = self.previous == b'\r' && text.starts_with(b"\n");
+        let pairs = memchr::memmem::find_iter(text, b"\r\n").count() + usize::from(is_split_pair);
+        self.line += (count(b'\r') + count(b'\n') - pairs) as u64;
+        self.previous = text.last().copied().unwrap_or(self.previous);
     }
 }
 
@@ -176,20 +179,6 @@ fn encoding_named(name: &str) -> Result<&'static Encoding, InputError> {
                  to UTF-8"
             ))
         })
-}
-
-/// Advice for files that are mistaken for text. Each signature holds a NUL, or is not UTF-8.
-fn foreign_signature(sample: &[u8]) -> Option<&'static str> {
-    match sample {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
-            Some("the text is UTF-32, which is not supported; save it as UTF-8")
-        }
-        [0x1f, 0x8b, ..] => Some("the file is compressed with gzip; decompress it first"),
-        [b'P', b'K', 3, 4, _, 0, ..] => {
-            Some("the file is a zip archive or a spreadsheet; unpack it, or save it as CSV")
-        }
-        _ => None,
-    }
 }
 
 /// Recognises UTF-16 by its separators, which have a zero byte on one side in any script.
@@ -225,88 +214,4 @@ fn is_utf8_text_but_for_nuls(sample: &[u8]) -> bool {
     let is_unusual = |byte: &u8| byte.is_ascii_control() && !b"\0\t\n\r".contains(byte);
     let fault = std::str::from_utf8(sample).err();
     fault.and_then(|fault| fault.error_len()).is_none() && !sample.iter().any(is_unusual)
-}
-
-/// One line of a [`Text`].
-#[derive(Clone, Copy)]
-pub struct Line<'a> {
-    /// Counted from 1.
-    pub number: u64,
-    /// The line without its ending, and without the byte-order mark that joining files leaves.
-    pub text: &'a str,
-    /// The line as it stands, with both.
-    pub raw: &'a str,
-}
-
-impl<'a> Line<'a> {
-    pub fn new(number: u64, raw: &'a str) -> Self {
-        let text = raw
-            .trim_start_matches(BYTE_ORDER_MARK)
-            .trim_end_matches(['\r', '\n']);
-        Self { number, text, raw }
-    }
-
-    pub fn is_blank(&self) -> bool {
-        is_blank(self.text.as_bytes())
-    }
-}
-
-/// Whether `text` holds only spaces, tabs and the end-of-file mark of DOS.
-pub fn is_blank(text: &[u8]) -> bool {
-    text.iter().all(|byte| matches!(byte, b' ' | b'\t' | 0x1a))
-}
-
-/// Splits a [`Text`] at LF, CRLF and CR. The last line needs no ending.
-pub struct Lines<R> {
-    text: Text<R>,
-    line: Vec<u8>,
-    number: u64,
-    max_line_bytes: u64,
-}
-
-impl<R: BufRead> Lines<R> {
-    /// A line longer than `max_line_bytes` is an error, which bounds the memory used.
-    pub fn new(text: Text<R>, max_line_bytes: u64) -> Self {
-        Self {
-            text,
-            line: Vec::new(),
-            number: 0,
-            max_line_bytes,
-        }
-    }
-
-    /// The number of the line last returned, or 1 before the first.
-    pub fn number(&self) -> u64 {
-        self.number.max(1)
-    }
-
-    pub fn next_line(&mut self) -> Result<Option<Line<'_>>, InputError> {
-        let number = self.number + 1;
-        self.line.clear();
-        loop {
-            let chunk = self.text.fill_buf()?;
-            let end = chunk.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
-            let limit = self.max_line_bytes;
-            if (self.line.len() + end.unwrap_or(chunk.len())) as u64 > limit {
-                let message = format!("the line is longer than the limit of {limit} bytes");
-                return Err(InputError::at(number, message));
-            }
-            let taken = end.map_or(chunk.len(), |end| end + 1);
-            self.line.extend_from_slice(&chunk[..taken]);
-            self.text.consume(taken);
-            if end.is_some() || taken == 0 {
-                break;
-            }
-        }
-        if self.line.ends_with(b"\r") && self.text.fill_buf()?.starts_with(b"\n") {
-            self.line.push(b'\n');
-            self.text.consume(1);
-        }
-        if self.line.is_empty() {
-            return Ok(None);
-        }
-        self.number = number;
-        let raw = std::str::from_utf8(&self.line).expect("the decoder writes whole characters");
-        Ok(Some(Line::new(number, raw)))
-    }
 }

@@ -3,25 +3,40 @@
 use std::io::{self, BufRead, Write};
 
 use super::error::excerpt;
+use super::notes::{Notes, Record};
 use super::text::{BYTE_ORDER_MARK, Lines, is_blank};
-use super::{DumpError, Escaping, InputError, ReadError, hex};
+use super::{DumpError, Escaping, InputError, ReadError, ReadOptions, hex, jsonl};
+
+/// The most lines that are taken for a title.
+const TITLE_LINES: u64 = 20;
 
 pub fn read<E>(
     mut lines: Lines<impl BufRead>,
-    escaping: Escaping,
+    options: &ReadOptions,
+    notes: &mut Notes,
     mut emit: impl FnMut(u64, &[u8], &[u8]) -> Result<(), ReadError<E>>,
 ) -> Result<(), ReadError<E>> {
     let (mut key_bytes, mut value_bytes) = (Vec::new(), Vec::new());
     while let Some(line) = lines.next_line()? {
-        if line.is_blank() {
+        if line.is_blank() || line.number <= options.header.line() {
             continue;
         }
         let malformed = |message| InputError::at(line.number, message);
-        let (key, value) = line
-            .text
-            .split_once('\t')
-            .ok_or_else(|| malformed(no_tab(line.text)))?;
-        match escaping {
+        let Some((key, value)) = line.text.split_once('\t') else {
+            let (number, shown) = (line.number, excerpt(line.text));
+            let advice = match other_format(line.text) {
+                _ if notes.has_records() => format!("to leave it out, add --drop-lines {number}"),
+                Some(advice) => advice.to_owned(),
+                None => advice_on_title(&mut lines),
+            };
+            let message = format!("no tab between key and value in {shown}; {advice}");
+            return Err(InputError::at(number, message).into());
+        };
+        let lines = line.number..=line.number;
+        let record = Record { lines, key, value };
+        notes.observe(&record);
+        notes.observe_quotes(&record);
+        match options.escaping {
             Escaping::Literal => emit(line.number, key.as_bytes(), value.as_bytes())?,
             Escaping::Backslash => {
                 unescape(key, &mut key_bytes).map_err(malformed)?;
@@ -33,18 +48,38 @@ pub fn read<E>(
     Ok(())
 }
 
-fn no_tab(line: &str) -> String {
-    let advice = if line.starts_with("VERSION=") {
-        "for the output of mdb_dump, use --format mdb"
-    } else if line.starts_with('+') && line.contains("->") {
-        "for the output of cdb -d, use --format cdb"
+fn other_format(first_line: &str) -> Option<&'static str> {
+    if first_line.starts_with("VERSION=") {
+        Some("for the output of mdb_dump, use --format mdb")
+    } else if first_line.starts_with('+') && first_line.contains("->") {
+        Some("for the output of cdb -d, use --format cdb")
     } else {
-        "for a file with a title, a header, quotes or another separator, use --format csv"
-    };
-    format!(
-        "no tab between key and value in {}; {advice}",
-        excerpt(line)
-    )
+        jsonl::is_object(first_line).then_some(jsonl::ADVICE)
+    }
+}
+
+/// Reads on from a first line that has no tab. It is a title if two records soon follow.
+fn advice_on_title(lines: &mut Lines<impl BufRead>) -> String {
+    let last = lines.number() + TITLE_LINES;
+    let mut first_record = None;
+    while let Ok(Some(line)) = lines.next_line() {
+        match (line.text.contains('\t'), &first_record) {
+            _ if line.number > last => break,
+            _ if line.is_blank() => {}
+            (true, Some(_)) => break,
+            (true, None) => first_record = Some((line.number, excerpt(line.text))),
+            (false, _) => first_record = None,
+        }
+    }
+    match first_record {
+        Some((number, shown)) => format!(
+            "if it is a title, add --skip-lines {} to start the records at {shown}",
+            number - 1
+        ),
+        None => "for columns with another separator, use --format csv, which takes the first row \
+                 as a header"
+            .to_owned(),
+    }
 }
 
 fn unescape(mut text: &str, bytes: &mut Vec<u8>) -> Result<(), String> {
@@ -78,7 +113,7 @@ fn unescape(mut text: &str, bytes: &mut Vec<u8>) -> Result<(), String> {
 }
 
 /// Checks that a record written without escapes would load back unchanged.
-pub fn fits_tsv(key: &[u8], value: &[u8]) -> Result<(), DumpError> {
+pub fn check(key: &[u8], value: &[u8]) -> Result<(), DumpError> {
     let either = |test: fn(&[u8]) -> bool| test(key) || test(value);
     let obstacle = if key.contains(&b'\t') {
         "has a tab in its key"
@@ -95,15 +130,12 @@ pub fn fits_tsv(key: &[u8], value: &[u8]) -> Result<(), DumpError> {
     } else {
         return Ok(());
     };
-    Err(DumpError::Refused(format!(
-        "the record with key {} {obstacle}, which plain TSV cannot carry; \
-         use --escape, or --format cdb or mdb",
-        excerpt(key)
-    )))
+    let remedy = "--escape, or --format cdb or mdb";
+    Err(DumpError::uncarried("plain TSV", key, obstacle, remedy))
 }
 
 pub fn write_literal(output: &mut impl Write, key: &[u8], value: &[u8]) -> Result<(), DumpError> {
-    fits_tsv(key, value)?;
+    check(key, value)?;
     for part in [key, b"\t", value, b"\n"] {
         output.write_all(part)?;
     }

@@ -17,16 +17,16 @@ use crate::spellings::{ChoiceName, PlacementName};
 #[derive(Args)]
 #[command(next_help_heading = "Settings for a new table")]
 pub struct Settings {
-    /// Which pairs of pages may be a key's two candidates
+    /// Which pairs of pages may be a key's two candidates [default: near]
     #[arg(long)]
     placement: Option<PlacementName>,
-    /// The greatest distance between a key's two pages; implies --placement near
+    /// The greatest distance between a key's two pages; implies --placement near [default: 16]
     #[arg(long, value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     delta: Option<usize>,
-    /// The most records that an insert may move to make room: 0 to 16
+    /// The most records that an insert may move to make room: 0 to 16 [default: 2]
     #[arg(long, value_parser = RangedU64ValueParser::<usize>::new().range(0..=16))]
     moves: Option<usize>,
-    /// Which of its two pages a new key goes to
+    /// Which of its two pages a new key goes to [default: first-with-room]
     #[arg(long)]
     choice: Option<ChoiceName>,
 }

@@ -3,12 +3,12 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use twochoice::disk::{self, Salvaged, Snapshot};
 
-use super::{EscapeFlag, open_to_read};
+use super::open_to_read;
 use crate::failure::{Failure, Outcome};
-use crate::formats::{DumpError, Dumper, Escaping, Format, fits_tsv};
+use crate::formats::{Dialect, DumpError, Dumper, Escaping, Format, Formulas};
 use crate::output::{self, counted};
 use crate::progress::Progress;
 
@@ -16,37 +16,42 @@ use crate::progress::Progress;
 const RECORD_OVERHEAD: usize = 16;
 
 #[derive(Args)]
+#[command(after_help = "Examples:
+  twochoice dump ports.tc
+  twochoice dump ports.tc --format csv > ports.csv
+  twochoice dump ports.tc --salvage --format cdb > rescued.cdb")]
 pub struct Dump {
     /// The table's file
     table: PathBuf,
     /// The format of the output
     #[arg(long, default_value = "tsv")]
-    format: DumpFormat,
-    #[command(flatten)]
-    escape: EscapeFlag,
+    format: Format,
+    /// TSV only: write a tab, a line break or any other byte as an escape such as \t
+    #[arg(long)]
+    escape: bool,
+    /// CSV only: change no cell, even one that a spreadsheet would run as a formula
+    #[arg(long)]
+    exact: bool,
     /// Recover what a damaged table still holds, and say what was skipped
     #[arg(long)]
     salvage: bool,
 }
 
-/// The formats that can be written.
-#[derive(Clone, Copy, ValueEnum)]
-enum DumpFormat {
-    /// A key, a tab and a value on each line
-    Tsv,
-    /// For `cdb -c`; carries any bytes
-    Cdb,
-    /// For `mdb_load`; carries any bytes
-    Mdb,
-}
-
-impl From<DumpFormat> for Format {
-    fn from(format: DumpFormat) -> Self {
-        match format {
-            DumpFormat::Tsv => Self::Tsv,
-            DumpFormat::Cdb => Self::Cdb,
-            DumpFormat::Mdb => Self::Mdb,
-        }
+impl Dump {
+    fn dialect(&self) -> Outcome<Dialect> {
+        Ok(match (self.format, self.escape, self.exact) {
+            (Format::Tsv, false, false) => Dialect::Tsv(Escaping::Literal),
+            (Format::Tsv, true, false) => Dialect::Tsv(Escaping::Backslash),
+            (Format::Csv, false, false) => Dialect::Csv(Formulas::Disarm),
+            (Format::Csv, false, true) => Dialect::Csv(Formulas::Keep),
+            (Format::Jsonl, false, false) => Dialect::Jsonl,
+            (Format::Cdb, false, false) => Dialect::Cdb,
+            (Format::Mdb, false, false) => Dialect::Mdb,
+            (Format::Csv, true, _) | (_, true, false) => {
+                return Err(Failure::error("--escape applies only to --format tsv"));
+            }
+            (.., true) => return Err(Failure::error("--exact applies only to --format csv")),
+        })
     }
 }
 
@@ -59,37 +64,41 @@ impl From<DumpError> for Failure {
     }
 }
 
+/// All records are checked before any is written, so that the reader of a pipe is not handed half
+/// a table.
 pub fn dump(args: Dump) -> Outcome {
-    let format = args.format.into();
-    let escaping = args.escape.for_format(format)?;
+    let dialect = args.dialect()?;
     let mut out = output::stdout();
-    if args.salvage {
-        dump_damaged(&args.table, format, escaping, &mut out)?;
+    let changed_cells = if args.salvage {
+        dump_damaged(&args.table, dialect, &mut out)?
     } else {
-        dump_whole(&args.table, format, escaping, &mut out)?;
+        dump_whole(&args.table, dialect, &mut out)?
+    };
+    out.flush().map_err(Failure::from_stdout)?;
+    if changed_cells > 0 {
+        output::note(format_args!(
+            "note: changed {} by adding an apostrophe where a spreadsheet could run a formula; \
+             for a dump that loads back unchanged, add --exact",
+            counted(changed_cells, "cell")
+        ));
     }
-    out.flush().map_err(Failure::from_stdout)
+    Ok(())
 }
 
-/// Whether some record might be refused. If so all are checked before any is written, so that the
-/// reader of a pipe is not handed half a table.
-fn needs_checking(format: Format, escaping: Escaping) -> bool {
-    matches!((format, escaping), (Format::Tsv, Escaping::Literal))
-}
-
-fn dump_whole(path: &Path, format: Format, escaping: Escaping, out: impl Write) -> Outcome {
+/// Returns the number of cells that it changed, as does [`dump_damaged`].
+fn dump_whole(path: &Path, dialect: Dialect, out: impl Write) -> Outcome<u64> {
     let table = open_to_read(path).map_err(advise_salvage)?;
     // Both passes must see the same records, whatever a writer does meanwhile.
     let snapshot = table.snapshot().map_err(advise_salvage)?;
     let stats = table.stats().map_err(advise_salvage)?;
-    if needs_checking(format, escaping) {
+    if let Some(check) = dialect.check() {
         scan(
             &snapshot,
             Progress::steps("Checking", snapshot.len()),
-            fits_tsv,
+            check,
         )?;
     }
-    let mut dumper = Dumper::new(out, format, escaping, stats.file_bytes + stats.log_bytes)?;
+    let mut dumper = Dumper::new(out, dialect, stats.file_bytes + stats.log_bytes)?;
     let progress = beside_output(|| Progress::steps("Dumping", snapshot.len()));
     scan(&snapshot, progress, |key, value| dumper.record(key, value))?;
     Ok(dumper.finish()?)
@@ -117,27 +126,24 @@ fn advise_salvage(error: disk::Error) -> Failure {
     }
 }
 
-fn dump_damaged(path: &Path, format: Format, escaping: Escaping, out: impl Write) -> Outcome {
+fn dump_damaged(path: &Path, dialect: Dialect, out: impl Write) -> Outcome<u64> {
     // The header's figures may be lost, so the first pass also measures the records.
     let mut bytes = 0;
     scan_damaged(path, Progress::spinner("Checking"), |key, value| {
         bytes += (key.len() + value.len() + RECORD_OVERHEAD) as u64;
-        if needs_checking(format, escaping) {
-            fits_tsv(key, value)?;
-        }
-        Ok(())
+        dialect.check().map_or(Ok(()), |check| check(key, value))
     })?;
-    let mut dumper = Dumper::new(out, format, escaping, bytes)?;
+    let mut dumper = Dumper::new(out, dialect, bytes)?;
     let progress = beside_output(|| Progress::spinner("Salvaging"));
     let salvaged = scan_damaged(path, progress, |key, value| dumper.record(key, value))?;
-    dumper.finish()?;
+    let changed_cells = dumper.finish()?;
 
     for loss in &salvaged.skipped {
         output::note(format_args!("skipped: {loss}"));
     }
     let records = counted(salvaged.records, "record");
     output::note(format_args!("salvaged {records}"));
-    Ok(())
+    Ok(changed_cells)
 }
 
 fn scan_damaged(

@@ -1,18 +1,16 @@
 //! `load`: every record of the input, or none.
 
-use std::fs::File;
-use std::io::{self, BufReader, IsTerminal, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use twochoice::HashMap;
 use twochoice::disk::{Batch, Builder, DiskMap, Error, MAX_KEY_BYTES};
 
-use super::EscapeFlag;
 use super::creation::{Settings, write_or_create};
-use super::oddities::Oddities;
-use crate::failure::{Failure, Outcome};
-use crate::formats::{Format, ReadOptions, read_records};
+use super::reading::Reading;
+use crate::failure::Outcome;
+use crate::formats::read_records;
+use crate::input::Input;
 use crate::output::{self, counted};
 use crate::progress::Progress;
 
@@ -20,54 +18,35 @@ use crate::progress::Progress;
 const BATCH_BYTES: usize = 16 << 20;
 /// Counted for each record beside its key and value, so that tiny records have a bound too.
 const RECORD_OVERHEAD: usize = 16;
-const READ_BUFFER_BYTES: usize = 64 << 10;
 
 #[derive(Args)]
+#[command(after_help = "Examples:
+  twochoice load ports.tc ports.tsv
+  twochoice load prices.tc prices.csv --key name --value price
+  twochoice load users.tc users.jsonl.gz --key id --value email")]
 pub struct Load {
     /// The table's file
     table: PathBuf,
-    /// The records; standard input if this is - or left out
-    file: Option<PathBuf>,
-    /// The format of the input [default: from FILE's extension, else tsv]
-    #[arg(long)]
-    format: Option<Format>,
+    /// The records, which may be compressed with gzip or zstd; - is standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
     #[command(flatten)]
-    escape: EscapeFlag,
-    /// TSV and CSV: the text's encoding, such as windows-1252 or shift_jis
-    #[arg(long, value_name = "NAME")]
-    encoding: Option<String>,
-    /// CSV: the column of the keys, by name or by number from 1 [default: the first]
-    #[arg(long, value_name = "COLUMN")]
-    key: Option<String>,
-    /// CSV: the column of the values [default: the second]
-    #[arg(long, value_name = "COLUMN")]
-    value: Option<String>,
+    reading: Reading,
     #[command(flatten)]
     settings: Settings,
 }
 
 pub fn load(args: Load) -> Outcome {
-    let file = args.file.as_deref().filter(|&file| file != Path::new("-"));
-    let format = args.format.or(file.map(Format::from_path));
-    let format = format.unwrap_or(Format::Tsv);
-    let options = ReadOptions {
-        format,
-        escaping: args.escape.for_format(format)?,
-        encoding: args.encoding,
-        key: args.key,
-        value: args.value,
-    };
-    let input = file.map_or_else(|| Ok(Input::stdin()), Input::file)?;
-
-    let mut oddities = Oddities::new(format);
-    let counts = write_or_create(&args.table, &args.settings, |table| {
+    let (counts, notes) = write_or_create(&args.table, &args.settings, |table| {
+        // Opening waits for a pipe's first bytes. The table is locked before, as it is after.
+        let mut input = Input::open(&args.file)?;
+        let options = args.reading.into_options(input.extension());
         let mut staged = Staged::new(table)?;
-        input.read(&options, |key, value| {
-            oddities.observe(key, value);
-            staged.insert(key, value)
-        })?;
+        let notes = read_records(&mut input, &options, |key, value| staged.insert(key, value))
+            .map_err(|error| input.failure(error))?;
+        drop(input);
         let _progress = Progress::spinner("Writing");
-        Ok(staged.commit()?)
+        Ok((staged.commit()?, notes))
     })?;
 
     let records = counted(counts.records, "record");
@@ -78,51 +57,10 @@ pub fn load(args: Load) -> Outcome {
             counted(duplicates, "duplicate key")
         ),
     });
-    oddities.report();
+    for note in notes {
+        output::note(format_args!("note: {note}"));
+    }
     Ok(())
-}
-
-struct Input {
-    name: String,
-    reader: Box<dyn Read>,
-    progress: Progress,
-}
-
-impl Input {
-    fn stdin() -> Self {
-        let progress = if io::stdin().is_terminal() {
-            Progress::hidden()
-        } else {
-            Progress::bytes("Reading", None)
-        };
-        Self {
-            name: "standard input".to_owned(),
-            reader: Box::new(io::stdin().lock()),
-            progress,
-        }
-    }
-
-    fn file(path: &Path) -> Outcome<Self> {
-        let name = path.display().to_string();
-        let unreadable = |error| Failure::Error(format!("{name}: {error}"));
-        let file = File::open(path).map_err(unreadable)?;
-        let metadata = file.metadata().map_err(unreadable)?;
-        Ok(Self {
-            name,
-            reader: Box::new(file),
-            progress: Progress::bytes("Reading", metadata.is_file().then_some(metadata.len())),
-        })
-    }
-
-    fn read(
-        self,
-        options: &ReadOptions,
-        sink: impl FnMut(&[u8], &[u8]) -> Result<(), Error>,
-    ) -> Outcome {
-        let reader = BufReader::with_capacity(READ_BUFFER_BYTES, self.progress.track(self.reader));
-        read_records(reader, options, sink)
-            .map_err(|error| Failure::Error(format!("{}: {error}", self.name)))
-    }
 }
 
 struct Counts {

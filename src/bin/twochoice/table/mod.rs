@@ -3,38 +3,44 @@
 mod creation;
 mod dump;
 mod load;
-mod oddities;
+mod reading;
 mod single_key;
 mod upkeep;
 
 use std::io::ErrorKind;
 use std::path::Path;
 
-use clap::{Args, Subcommand};
+use clap::Subcommand;
 use twochoice::disk::{Access, DiskMap, Error, Options};
 
-use crate::failure::{Failure, Outcome};
-use crate::formats::{Escaping, Format};
+use crate::failure::Outcome;
 
 #[derive(Subcommand)]
 pub enum Command {
     /// Add every record of a file, or none; creates the table if it is missing
     Load(load::Load),
     /// Print a key's value and a newline
+    #[command(after_help = "Examples:\n  twochoice get ports.tc https")]
     Get(single_key::Key),
     /// Set a key's value; creates the table if it is missing
+    #[command(after_help = "Examples:\n  twochoice put ports.tc https 443")]
     Put(single_key::Put),
     /// Remove a key
+    #[command(after_help = "Examples:\n  twochoice del ports.tc https")]
     Del(single_key::Key),
     /// Write every record to standard output
     Dump(dump::Dump),
     /// Print the table's size and settings
+    #[command(after_help = "Examples:\n  twochoice stat ports.tc --json")]
     Stat(upkeep::Stat),
     /// Check the whole table for damage
+    #[command(after_help = "Examples:\n  twochoice verify ports.tc")]
     Verify(upkeep::Table),
     /// Rewrite the table without its free space
+    #[command(after_help = "Examples:\n  twochoice compact ports.tc")]
     Compact(upkeep::Table),
     /// Write a verified copy of the table to a new file, even while it is in use
+    #[command(after_help = "Examples:\n  twochoice backup ports.tc monday.tc")]
     Backup(upkeep::Backup),
 }
 
@@ -50,24 +56,6 @@ impl Command {
             Self::Verify(args) => upkeep::verify(args),
             Self::Compact(args) => upkeep::compact(args),
             Self::Backup(args) => upkeep::backup(args),
-        }
-    }
-}
-
-/// The flag that `load` and `dump` share.
-#[derive(Args)]
-struct EscapeFlag {
-    /// TSV only: a backslash starts an escape such as \t, \n or \\
-    #[arg(long)]
-    escape: bool,
-}
-
-impl EscapeFlag {
-    fn for_format(&self, format: Format) -> Outcome<Escaping> {
-        match (self.escape, format) {
-            (false, _) => Ok(Escaping::Literal),
-            (true, Format::Tsv) => Ok(Escaping::Backslash),
-            (true, _) => Err(Failure::error("--escape applies only to --format tsv")),
         }
     }
 }

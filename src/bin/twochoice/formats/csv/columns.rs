@@ -1,7 +1,8 @@
 //! Which columns hold the keys and the values.
 
 use super::row::Row;
-use super::{InputError, ReadOptions, excerpt};
+use crate::formats::error::listing;
+use crate::formats::{HeaderPlace, InputError, ReadOptions, excerpt};
 
 /// The columns that the options ask for by name.
 pub fn names(options: &ReadOptions) -> impl Iterator<Item = &str> {
@@ -30,14 +31,24 @@ pub fn named(header: &Row, name: &str) -> Vec<usize> {
 }
 
 pub struct Columns {
-    key: usize,
-    value: usize,
-    header_width: usize,
+    pub key: usize,
+    pub value: usize,
+    /// Of the header, or of the first record if there is none.
+    width: usize,
+    first_line: u64,
 }
 
 impl Columns {
     pub fn pick(header: &Row, options: &ReadOptions) -> Result<Self, InputError> {
         let pick = |flag, choice: &Option<String>, default| match choice {
+            Some(choice) if options.header == HeaderPlace::Absent => numbered(header, choice)
+                .ok_or_else(|| {
+                    let width = header.width();
+                    let message = format!(
+                        "with --no-header, {flag} takes a column's number, from 1 to {width}"
+                    );
+                    InputError::at(header.line, message)
+                }),
             Some(choice) => index_of(header, flag, choice),
             None => Ok(default),
         };
@@ -47,58 +58,62 @@ impl Columns {
             let message = format!(
                 "column {} would be both key and value; give both --key and --value ({})",
                 key + 1,
-                listing(header)
+                describe(header)
             );
             return Err(InputError::at(header.line, message));
         }
         Ok(Self {
             key,
             value,
-            header_width: header.width(),
+            width: header.width(),
+            first_line: header.line,
         })
     }
 
     /// The key and the value of `row`.
     pub fn of<'a>(&self, row: &'a Row) -> Result<(&'a str, &'a str), InputError> {
-        let (width, expected) = (row.width(), self.header_width);
+        let (width, expected) = (row.width(), self.width);
         let advice = match (row.cell(self.key), row.cell(self.value)) {
             _ if width > expected && row.filled_width() > expected => {
-                "put quotes around a cell that holds the separator"
+                "put quotes around a cell that holds the separator".to_owned()
             }
             (Some(key), Some(value)) => return Ok((key, value)),
-            _ => "complete the row, or remove it",
+            _ => format!(
+                "complete the row, or leave it out with --drop-lines {}",
+                row.line
+            ),
         };
         let message = format!(
-            "the header has {expected} columns, but the row that starts with {} has {width}; \
+            "line {} has {expected} columns, but the row that starts with {} has {width}; \
              {advice}",
+            self.first_line,
             excerpt(row.cell(0).unwrap_or_default())
         );
         Err(InputError::at(row.line, message))
     }
 }
 
+fn numbered(header: &Row, choice: &str) -> Option<usize> {
+    let index = choice.parse::<usize>().ok()?.checked_sub(1)?;
+    (index < header.width()).then_some(index)
+}
+
 /// A number counts columns if there are that many. Anything else is a name.
 fn index_of(header: &Row, flag: &str, choice: &str) -> Result<usize, InputError> {
-    if let Ok(number) = choice.parse::<usize>()
-        && (1..=header.width()).contains(&number)
-    {
-        return Ok(number - 1);
+    if let Some(index) = numbered(header, choice) {
+        return Ok(index);
     }
     let problem = match named(header, choice)[..] {
         [index] => return Ok(index),
         [] => "matches no column",
         _ => "matches several columns, so give a number",
     };
-    let message = format!("{flag} {choice:?} {problem}; {}", listing(header));
+    let message = format!("{flag} {choice:?} {problem}; {}", describe(header));
     Err(InputError::at(header.line, message))
 }
 
-fn listing(header: &Row) -> String {
-    const SHOWN: usize = 30;
-    let cells = header.cells().zip(1..=SHOWN);
-    let cells: Vec<_> = cells
-        .map(|(name, number)| format!("{number} {}", excerpt(name)))
-        .collect();
-    let more = if header.width() > SHOWN { ", ..." } else { "" };
-    format!("the columns are {}{more}", cells.join(", "))
+fn describe(header: &Row) -> String {
+    let cells = header.cells().zip(1..);
+    let cells = cells.map(|(name, number)| format!("{number} {}", excerpt(name)));
+    format!("the columns are {}", listing(cells))
 }

@@ -5,194 +5,98 @@
 
 use std::cmp::Reverse;
 
-use super::columns::named;
-use super::row::{Padding, Row, RowParser};
-use super::{InputError, Line, excerpt};
+use super::columns;
+use super::row::{Padding, Row};
+use super::table::{Place, Table, is_spaced};
+use crate::formats::text::Line;
+use crate::formats::{HeaderPlace, InputError, ReadOptions};
 
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
 
+/// The header, or the first record of a file that has none.
 pub struct Header {
     pub row: Row,
+    pub basis: Basis,
+    /// The rows above it that are not blank.
+    pub titles: Vec<Row>,
     pub separator: char,
     pub padding: Padding,
 }
 
-/// Finds the header, which holds `names` if any row does. `None` if there are only blank rows.
-pub fn find(sample: &[Line<'_>], names: &[&str]) -> Result<Option<Header>, InputError> {
-    let declared = sample
-        .first()
-        .and_then(|line| declared_separator(line.text));
-    let (separators, sample) = match &declared {
-        Some(separator) => (std::slice::from_ref(separator), &sample[1..]),
-        None => (&SEPARATORS[..], sample),
-    };
+/// How a header was found.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Basis {
+    /// By its line, or by the names of its columns.
+    Stated,
+    Guessed,
+}
+
+/// `None` if there are only blank rows. `separator` is tried alone if it is given.
+pub fn find(
+    sample: &[Line<'_>],
+    separator: Option<char>,
+    options: &ReadOptions,
+) -> Result<Option<Header>, InputError> {
+    let separators = separator
+        .as_ref()
+        .map_or(&SEPARATORS[..], std::slice::from_ref);
     let mut tables: Vec<_> = separators
         .iter()
         .map(|&each| Table::parse(sample, each))
         .collect();
-    let readings = |place: &dyn Fn(&Table) -> Option<(usize, Certainty)>| -> Vec<_> {
-        let reading = |table| {
-            place(table).map(|(at, certainty)| Reading {
-                table,
-                at,
-                certainty,
-            })
-        };
+    let readings = |place: &dyn Fn(&Table) -> Option<Place>| -> Vec<_> {
+        let reading = |table| place(table).map(|place| Reading { table, place });
         tables.iter().filter_map(reading).collect()
     };
-    let mut found = readings(&|table| Some((table.row_with(names)?, Certainty::Sure)));
-    if found.is_empty() {
-        found = readings(&Table::row_below_titles);
+    let names: Vec<_> = columns::names(options).collect();
+    let mut found = match options.header {
+        HeaderPlace::Unstated => readings(&|table| table.row_with(&names)),
+        HeaderPlace::Absent | HeaderPlace::Line(_) => readings(&Table::first_wide_row),
+    };
+    let mut basis = Basis::Stated;
+    match options.header {
+        HeaderPlace::Line(line) => found.retain(|reading| reading.row().line == line),
+        HeaderPlace::Unstated if found.is_empty() => {
+            (found, basis) = (readings(&Table::row_below_titles), Basis::Guessed);
+        }
+        HeaderPlace::Unstated | HeaderPlace::Absent => {}
     }
-    if let Some(reading) = best(found)? {
-        return reading.into_header().map(Some);
+    if let Some(reading) = best(&found, options.header)? {
+        return reading.into_header(basis).map(Some);
     }
-    if tables
-        .iter()
-        .any(|table| table.rows.is_empty() && table.fault.is_none())
-    {
-        return Ok(None);
-    }
+    let is_blank = |table: &Table| table.rows.is_empty() && table.fault.is_none();
+    let line = match options.header {
+        HeaderPlace::Line(line) => line,
+        _ if tables.iter().any(is_blank) => return Ok(None),
+        _ => sample.first().map_or(1, |line| line.number),
+    };
+    let row = match options.header {
+        HeaderPlace::Absent => "row",
+        _ => "header",
+    };
     Err(tables.swap_remove(0).fault.unwrap_or_else(|| {
-        InputError::at(
-            sample.first().map_or(1, |line| line.number),
-            "found no header of two or more columns; if the separator is not a comma, semicolon, \
-             tab or bar, name it in a first line such as sep=:",
-        )
+        let message = format!(
+            "found no {row} of two or more columns; if the separator is not a comma, semicolon, \
+             tab or bar, name it with --separator"
+        );
+        InputError::at(line, message)
     }))
-}
-
-/// Reads Excel's `sep=;`, which a spreadsheet may have quoted or padded with empty cells.
-fn declared_separator(line: &str) -> Option<char> {
-    let (word, rest) = line.trim_start_matches('"').split_once('=')?;
-    let mut rest = rest.chars();
-    let separator = rest.next().filter(|&separator| separator != '"')?;
-    let is_alone = rest.all(|c| c == separator || c == '"' || c == ' ');
-    (word.eq_ignore_ascii_case("sep") && is_alone).then_some(separator)
-}
-
-/// The sample as one separator splits it.
-struct Table {
-    separator: char,
-    /// The rows that are not blank, up to the first fault.
-    rows: Vec<Row>,
-    /// The indices of the rows that have a blank one above them.
-    after_gap: Vec<usize>,
-    fault: Option<InputError>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Certainty {
-    Sure,
-    MayBeTitle,
-}
-
-impl Table {
-    fn parse(sample: &[Line<'_>], separator: char) -> Self {
-        let mut parser = RowParser::new(separator, Padding::Data);
-        let (mut rows, mut after_gap) = (Vec::new(), Vec::new());
-        let fed = sample.iter().try_for_each(|&line| {
-            match parser.feed(line)? {
-                Some(row) if row.is_blank() => after_gap.push(rows.len()),
-                Some(row) => rows.push(row.clone()),
-                None => {}
-            }
-            Ok(())
-        });
-        let fault = fed.and_then(|()| parser.finish()).err();
-        Self {
-            separator,
-            rows,
-            after_gap,
-            fault,
-        }
-    }
-
-    /// The first row with all of `names`, unless it lies in the middle of the data.
-    fn row_with(&self, names: &[&str]) -> Option<usize> {
-        let has_names = |row| names.iter().all(|name| !named(row, name).is_empty());
-        let at = self
-            .rows
-            .iter()
-            .position(|row| row.width() > 1 && has_names(row))?;
-        let width = self.rows[at].filled_width().max(2);
-        let alike_above = self.rows[..at]
-            .iter()
-            .filter(|row| row.filled_width() >= width);
-        let starts_table = alike_above.count() < 2 || self.after_gap.contains(&at);
-        (!names.is_empty() && starts_table).then_some(at)
-    }
-
-    /// The first row that is not clearly a title.
-    fn row_below_titles(&self) -> Option<(usize, Certainty)> {
-        // A title is in the first cell, though a spreadsheet pads it with empty ones.
-        let candidates = self
-            .rows
-            .iter()
-            .enumerate()
-            .filter(|(_, row)| row.filled_width() > 1);
-        for (at, row) in candidates {
-            let Some(next) = self.rows.get(at + 1) else {
-                return Some((at, Certainty::Sure));
-            };
-            let is_narrow = row.filled_width() < next.filled_width();
-            let is_prose = reads_as_prose(row) && !reads_as_prose(next) && next.width() > 1;
-            let stands_apart =
-                self.after_gap.contains(&(at + 1)) && !self.after_gap.contains(&(at + 2));
-            // If the row after next is narrow again, the wide one is a faulty record.
-            let stays_wide = self
-                .rows
-                .get(at + 2)
-                .is_some_and(|third| third.width() >= next.filled_width());
-            if is_narrow && stays_wide && (is_prose || stands_apart) {
-                continue;
-            }
-            let is_doubtful = is_prose || (is_narrow && stays_wide);
-            return Some((
-                at,
-                if is_doubtful {
-                    Certainty::MayBeTitle
-                } else {
-                    Certainty::Sure
-                },
-            ));
-        }
-        None
-    }
-}
-
-/// Whether `row` is like `Prices, March`, `# prices,march` or `Exported:,Monday`.
-fn reads_as_prose(row: &Row) -> bool {
-    let first = row.cell(0).unwrap_or_default();
-    is_spaced(row) || first.starts_with("# ") || first.ends_with(':')
-}
-
-/// Whether a space follows each separator.
-fn is_spaced(row: &Row) -> bool {
-    let width = row.filled_width();
-    width > 1
-        && row
-            .cells()
-            .take(width)
-            .skip(1)
-            .all(|cell| cell.starts_with(' '))
 }
 
 /// A row of a table, taken as the header.
 #[derive(Clone, Copy)]
 struct Reading<'a> {
     table: &'a Table,
-    at: usize,
-    certainty: Certainty,
+    place: Place,
 }
 
 impl Reading<'_> {
     fn row(&self) -> &Row {
-        &self.table.rows[self.at]
+        &self.table.rows[self.place.at]
     }
 
     fn records(&self) -> impl Iterator<Item = &Row> {
-        self.table.rows[self.at + 1..].iter()
+        self.table.rows[self.place.at + 1..].iter()
     }
 
     fn fitting_records(&self) -> usize {
@@ -202,11 +106,13 @@ impl Reading<'_> {
     }
 
     /// Lower is better.
-    fn rank(&self) -> impl Ord + use<> {
+    fn rank(&self, header: HeaderPlace) -> impl Ord + use<> {
+        // A header seldom holds two separators. A record does, as with decimal commas.
+        let width = (header != HeaderPlace::Absent).then(|| self.row().width());
         (
             self.row().line,
             Reverse(self.fitting_records()),
-            Reverse(self.row().width()),
+            Reverse(width),
         )
     }
 
@@ -220,14 +126,17 @@ impl Reading<'_> {
             && between.all(|row| row.width() == 1)
     }
 
-    fn into_header(self) -> Result<Header, InputError> {
+    fn into_header(self, basis: Basis) -> Result<Header, InputError> {
         let row = self.row().clone();
-        if self.certainty == Certainty::MayBeTitle {
+        if let Some(rival) = self.place.rival {
+            let rival = &self.table.rows[rival];
             let message = format!(
-                "cannot tell whether the row that starts with {} is a title or the header, as it \
-                 is unlike line {}; name the columns with --key and --value, or remove the title",
-                excerpt(row.cell(0).unwrap_or_default()),
-                self.records().next().map_or(row.line, |next| next.line),
+                "cannot tell whether {} is a title or the header; if the header is {}, add \
+                 --header-line {}, or else --header-line {}",
+                row.describe(),
+                rival.describe(),
+                rival.line,
+                row.line,
             );
             return Err(InputError::at(row.line, message));
         }
@@ -238,22 +147,25 @@ impl Reading<'_> {
         };
         Ok(Header {
             row,
+            basis,
+            titles: self.table.rows[..self.place.at].to_vec(),
             separator: self.table.separator,
             padding,
         })
     }
 }
 
-fn best(all: Vec<Reading<'_>>) -> Result<Option<Reading<'_>>, InputError> {
+fn best<'a>(all: &[Reading<'a>], header: HeaderPlace) -> Result<Option<Reading<'a>>, InputError> {
     let is_header = |reading: &Reading<'_>| !all.iter().any(|other| reading.is_title_of(other));
     let mut readings: Vec<_> = all.iter().copied().filter(is_header).collect();
-    readings.sort_by_key(Reading::rank);
+    readings.sort_by_key(|reading| reading.rank(header));
     match readings[..] {
-        [first, second, ..] if first.rank() == second.rank() => {
+        [first, second, ..] if first.rank(header) == second.rank(header) => {
             let (one, other) = (first.table.separator, second.table.separator);
+            // A comma is the one that data most often holds, so the other is likelier.
             let message = format!(
-                "cannot tell whether the separator is {one:?} or {other:?}; name the columns \
-                 with --key and --value, or add a first line such as sep={one}"
+                "cannot tell whether the separator is {one:?} or {other:?}; add --separator \
+                 {other:?}, or else --separator {one:?}"
             );
             Err(InputError::at(first.row().line, message))
         }

@@ -1,44 +1,53 @@
-//! Two columns of a CSV file with a header.
+//! Two columns of a CSV file.
 
 mod columns;
 mod header;
 mod row;
+mod sample;
+mod table;
+mod write;
 
 use std::io::BufRead;
 
-use super::error::excerpt;
+use super::notes::{Notes, Record};
 use super::text::{Line, Lines, is_blank};
-use super::{InputError, ReadError, ReadOptions};
+use super::{HeaderPlace, InputError, ReadError, ReadOptions, excerpt, jsonl};
 use columns::Columns;
+use header::{Basis, Header};
 pub use row::{Padding, RowParser};
-
-/// The header is sought in this many lines or bytes, whichever is reached first.
-const SAMPLE_LINES: usize = 256;
-const SAMPLE_BYTES: usize = 1 << 20;
+use sample::{SAMPLE_LINES, Sample};
+pub use write::{Formulas, check, write, write_header};
 
 pub fn read<E>(
     mut lines: Lines<impl BufRead>,
     options: &ReadOptions,
+    notes: &mut Notes,
     mut emit: impl FnMut(u64, &[u8], &[u8]) -> Result<(), ReadError<E>>,
 ) -> Result<(), ReadError<E>> {
-    let sample = read_sample(&mut lines)?;
-    let sample: Vec<_> = sample
-        .iter()
-        .map(|(number, raw)| Line::new(*number, raw))
-        .collect();
-    let names: Vec<_> = columns::names(options).collect();
-    let Some(header) = header::find(&sample, &names)? else {
-        return Ok(());
+    let sample = Sample::read(&mut lines, options.header.line())?;
+    let separator = options.separator.or(sample.separator);
+    let sample = sample.lines();
+    if let Some(first) = sample.first().filter(|line| jsonl::is_object(line.text)) {
+        let message = format!("the line is a JSON object; {}", jsonl::ADVICE);
+        return Err(InputError::at(first.number, message).into());
+    }
+    let Some(header) = header::find(&sample, separator, options)? else {
+        return Ok(expect_no_cells(lines)?);
     };
     let columns = Columns::pick(&header.row, options)?;
-    let mut parser = RowParser::new(header.separator, header.padding);
+    tell_of(&header, &columns, options.header, notes);
+    let first_record = header.row.line + u64::from(options.header != HeaderPlace::Absent);
+    let mut parser =
+        RowParser::new(header.separator, header.padding).with_limit(options.longest_line());
     let mut feed = |line: Line<'_>| match parser.feed(line)? {
-        Some(row) if row.line > header.row.line && !row.is_blank() => {
+        Some(row) if row.line >= first_record && !row.is_blank() => {
             let (key, value) = columns.of(row)?;
             // Such as a row of units or a remark, which fills only other columns.
             if is_blank(key.as_bytes()) && is_blank(value.as_bytes()) {
                 return Ok(());
             }
+            let lines = row.line..=line.number;
+            notes.observe(&Record { lines, key, value });
             emit(row.line, key.as_bytes(), value.as_bytes())
         }
         _ => Ok(()),
@@ -52,18 +61,46 @@ pub fn read<E>(
     Ok(parser.finish()?)
 }
 
-/// The first lines with their numbers, from the first that is not blank.
-fn read_sample(lines: &mut Lines<impl BufRead>) -> Result<Vec<(u64, String)>, InputError> {
-    let mut sample = Vec::new();
-    let mut bytes = 0;
-    while sample.len() < SAMPLE_LINES && bytes < SAMPLE_BYTES {
-        let Some(line) = lines.next_line()? else {
-            break;
-        };
-        if !(sample.is_empty() && line.is_blank()) {
-            bytes += line.raw.len();
-            sample.push((line.number, line.raw.to_owned()));
+/// Checks that a file whose sample is blank has no records further down.
+fn expect_no_cells(mut lines: Lines<impl BufRead>) -> Result<(), InputError> {
+    while let Some(line) = lines.next_line()? {
+        if line.text.contains(|c| !" \t,;|\"\x1a".contains(c)) {
+            let message = format!(
+                "the first row is too long or lies below line {SAMPLE_LINES}; for a header so \
+                 far down, add --header-line {}",
+                line.number
+            );
+            return Err(InputError::at(line.number, message));
         }
     }
-    Ok(sample)
+    Ok(())
+}
+
+/// Says which rows were not taken as records, unless the user has said so.
+fn tell_of(header: &Header, columns: &Columns, place: HeaderPlace, notes: &mut Notes) {
+    let row = &header.row;
+    let [key, value] = [columns.key, columns.value].map(|at| row.cell(at).unwrap_or_default());
+    if place != HeaderPlace::Absent {
+        notes.set_header(key, value);
+    }
+    if header.basis == Basis::Guessed {
+        let skip = match header.titles.len() {
+            0 => String::new(),
+            _ => format!(" --skip-lines {}", row.line - 1),
+        };
+        notes.remark(format!(
+            "took {} as the header, with keys from {} and values from {}; if it is a record, \
+             add --no-header{skip}",
+            row.describe(),
+            excerpt(key),
+            excerpt(value)
+        ));
+    }
+    if let Some(title) = header.titles.first() {
+        let more = match header.titles.len() {
+            1 => String::new(),
+            _ => format!(" and the rest above line {}", row.line),
+        };
+        notes.remark(format!("skipped {}{more} as a title", title.describe()));
+    }
 }

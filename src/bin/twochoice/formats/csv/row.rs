@@ -3,9 +3,8 @@
 //! A lenient parser lets one stray quote swallow the rows after it. This one refuses a quote
 //! that is never closed, and text after a closing quote.
 
-use super::super::MAX_RECORD_BYTES;
-use super::super::text::{BYTE_ORDER_MARK, is_blank};
-use super::{InputError, Line, excerpt};
+use crate::formats::text::{BYTE_ORDER_MARK, Line, is_blank};
+use crate::formats::{InputError, excerpt};
 
 /// What the spaces around a cell without quotes are.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,15 +46,27 @@ impl Row {
     pub fn cells(&self) -> impl DoubleEndedIterator<Item = &str> {
         (0..self.width()).filter_map(|index| self.cell(index))
     }
+
+    /// Its line and its first cells, for a message.
+    pub fn describe(&self) -> String {
+        const SHOWN: usize = 4;
+        let cells: Vec<_> = self.cells().take(SHOWN).map(excerpt).collect();
+        let more = if self.width() > SHOWN { ", ..." } else { "" };
+        format!("line {} ({}{more})", self.line, cells.join(", "))
+    }
 }
 
 /// Bounds the memory for a line of nothing but separators.
 const MAX_CELLS: usize = 1 << 20;
+/// The most text in a row, unless the parser is given another limit.
+pub const USUAL_ROW_BYTES: u64 = 32 << 20;
 
 pub struct RowParser {
     separator: char,
     padding: Padding,
     row: Row,
+    /// Bounds the memory for a row of many lines.
+    max_row_bytes: u64,
     /// The line of the opening quote, while inside a quoted cell.
     open_quote: Option<u64>,
 }
@@ -66,13 +77,29 @@ impl RowParser {
             separator,
             padding,
             row: Row::default(),
+            max_row_bytes: USUAL_ROW_BYTES,
             open_quote: None,
+        }
+    }
+
+    pub fn with_limit(self, max_row_bytes: u64) -> Self {
+        Self {
+            max_row_bytes,
+            ..self
         }
     }
 
     /// Returns the row that `line` completes, or `None` if it ends inside quotes.
     pub fn feed(&mut self, line: Line<'_>) -> Result<Option<&Row>, InputError> {
         let mut rest = line.raw;
+        if let Some(opened) = self.open_quote
+            && (self.row.text.len() + rest.len()) as u64 > self.max_row_bytes
+        {
+            let limit = self.max_row_bytes;
+            let message =
+                format!("a quote opens here and is not closed within the limit of {limit} bytes");
+            return Err(InputError::at(opened, message));
+        }
         if self.open_quote.is_none() {
             self.row.line = line.number;
             self.row.text.clear();
@@ -90,9 +117,6 @@ impl RowParser {
                 None => self.plain_cell(rest),
                 Some(opened) => match self.quoted_text(rest) {
                     Some(after) => self.close_quote(after, opened, line.number)?,
-                    None if self.row.text.len() as u64 > MAX_RECORD_BYTES => {
-                        return Err(unclosed(opened));
-                    }
                     None => return Ok(None),
                 },
             };
@@ -110,7 +134,8 @@ impl RowParser {
 
     /// Checks that the input did not end inside quotes.
     pub fn finish(self) -> Result<(), InputError> {
-        self.open_quote.map_or(Ok(()), |line| Err(unclosed(line)))
+        let unclosed = |line| InputError::at(line, "a quote opens here and is never closed");
+        self.open_quote.map(unclosed).map_or(Ok(()), Err)
     }
 
     /// Takes a cell without quotes, and returns what follows its separator if it has one.
@@ -167,8 +192,4 @@ impl RowParser {
             None => (text.trim_end_matches(['\r', '\n']), None),
         }
     }
-}
-
-fn unclosed(line: u64) -> InputError {
-    InputError::at(line, "a quote opens here and is never closed")
 }

@@ -2,14 +2,10 @@
 
 use proptest::prelude::*;
 
-use super::{Format, ReadOptions, assert_fails, assert_reads, options, read};
+use super::{Format, ReadOptions, assert_fails, assert_reads, options, picking, read};
 
 fn columns(key: &str, value: &str) -> ReadOptions {
-    ReadOptions {
-        key: Some(key.into()),
-        value: Some(value.into()),
-        ..options(Format::Csv)
-    }
+    picking(Format::Csv, key, value)
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::super::{Dumper, fits_tsv};
+use super::super::{Dialect, Dumper, Formulas};
 use super::{Escaping, Format, ReadOptions, Records, assert_fails, assert_reads, options, read};
 
 fn escaped() -> ReadOptions {
@@ -12,14 +12,35 @@ fn escaped() -> ReadOptions {
     }
 }
 
+/// The dialect that `options` read.
+fn dialect(options: &ReadOptions) -> Dialect {
+    match options.format {
+        Format::Tsv => Dialect::Tsv(options.escaping),
+        Format::Csv => Dialect::Csv(Formulas::Keep),
+        Format::Jsonl => Dialect::Jsonl,
+        Format::Cdb => Dialect::Cdb,
+        Format::Mdb => Dialect::Mdb,
+    }
+}
+
 fn dump(records: &Records, options: &ReadOptions) -> Vec<u8> {
+    dump_as(records, dialect(options)).0
+}
+
+/// With the number of cells that were changed.
+fn dump_as(records: &Records, dialect: Dialect) -> (Vec<u8>, u64) {
     let mut output = Vec::new();
-    let mut dumper = Dumper::new(&mut output, options.format, options.escaping, 1 << 20).unwrap();
+    let mut dumper = Dumper::new(&mut output, dialect, 1 << 20).unwrap();
     for (key, value) in records {
         dumper.record(key, value).unwrap();
     }
-    dumper.finish().unwrap();
-    output
+    let changed = dumper.finish().unwrap();
+    (output, changed)
+}
+
+fn carries(format: Format, key: &[u8], value: &[u8]) -> bool {
+    let check = dialect(&options(format)).check().unwrap();
+    check(key, value).is_ok()
 }
 
 #[test]
@@ -41,6 +62,50 @@ fn dumps_have_the_documented_bytes() {
         b"VERSION=3\nformat=bytevalue\ntype=btree\nmapsize=77594624\nHEADER=END\n \
           095c\n c3a9ff0a\n \n \nDATA=END\n"
     );
+}
+
+#[test]
+fn csv_and_json_lines_quote_what_they_must() {
+    let records = vec![("a,\"b".into(), "é\n".into()), ("1".into(), vec![])];
+    assert_eq!(
+        dump(&records, &options(Format::Csv)),
+        "key,value\n\"a,\"\"b\",\"é\n\"\n1,\n".as_bytes()
+    );
+    let lines = [
+        r#"{"key":"a,\"b","value":"é\n"}"#,
+        r#"{"key":"1","value":""}"#,
+        "",
+    ];
+    assert_eq!(
+        dump(&records, &options(Format::Jsonl)),
+        lines.join("\n").as_bytes()
+    );
+    assert!(!carries(Format::Jsonl, b"k", b"\xff") && carries(Format::Jsonl, b"", b"\0"));
+}
+
+#[test]
+fn formulas_are_disarmed_and_counted() {
+    for (cell, written) in [
+        ("=1+1", "'=1+1"),
+        ("+1", "'+1"),
+        ("-2+3", "'-2+3"),
+        ("-inf", "'-inf"),
+        ("@SUM(A1)", "'@SUM(A1)"),
+        ("＝1", "'＝1"),
+        (" =1", "' =1"),
+        ("\tx", "'\tx"),
+        ("\r=1", "'\r'=1"),
+        ("a;=1;b", "a;'=1;b"),
+        ("a\n\"=1\"", "a\n'\"=1\""),
+        ("-2.5", "-2.5"),
+        ("a=b-c", "a=b-c"),
+        ("'=1", "'=1"),
+    ] {
+        let records = vec![(cell.into(), cell.into())];
+        let (file, changed) = dump_as(&records, Dialect::Csv(Formulas::Disarm));
+        assert_reads(file, &options(Format::Csv), &[(written, written)]);
+        assert_eq!(changed, if cell == written { 0 } else { 2 }, "{cell:?}");
+    }
 }
 
 #[test]
@@ -80,7 +145,7 @@ fn plain_tsv_refuses_only_what_it_cannot_carry() {
         (b" ", b"\t"),
     ];
     for (key, value) in refused {
-        let mut dumper = Dumper::new(Vec::new(), Format::Tsv, Escaping::Literal, 0).unwrap();
+        let mut dumper = Dumper::new(Vec::new(), Dialect::Tsv(Escaping::Literal), 0).unwrap();
         assert!(
             dumper
                 .record(key, value)
@@ -89,7 +154,7 @@ fn plain_tsv_refuses_only_what_it_cannot_carry() {
                 .contains("--escape")
         );
     }
-    assert!(fits_tsv(b"a\\", b"\tb ").is_ok() && fits_tsv(b"", b"x").is_ok());
+    assert!(carries(Format::Tsv, b"a\\", b"\tb ") && carries(Format::Tsv, b"", b"x"));
 }
 
 #[test]
@@ -154,7 +219,8 @@ fn faulty_mdb_is_refused() {
 /// Fields that are dense in the bytes that some reader treats specially.
 fn field() -> impl Strategy<Value = Vec<u8>> {
     let pieces = [
-        "\t", "\n", "\r", " ", "\\", "\0", "\x1a", "\u{feff}", "é", "x41", "&", "->",
+        "\t", "\n", "\r", " ", "\\", "\0", "\x1a", "\u{feff}", "é", "x41", "&", "->", ",", ";",
+        "\"", "name", "1",
     ];
     let piece = prop_oneof![
         4 => prop::sample::select(pieces.to_vec()).prop_map(Vec::from),
@@ -165,12 +231,15 @@ fn field() -> impl Strategy<Value = Vec<u8>> {
 
 proptest! {
     #[test]
-    fn every_dump_loads_back(mut records in prop::collection::vec((field(), field()), 0..40)) {
+    fn every_dump_loads_back(records in prop::collection::vec((field(), field()), 0..40)) {
         for options in [escaped(), options(Format::Cdb), options(Format::Mdb)] {
             prop_assert_eq!(read(dump(&records, &options), &options), Ok(records.clone()));
         }
-        records.retain(|(key, value)| fits_tsv(key, value).is_ok());
-        let plain = options(Format::Tsv);
-        prop_assert_eq!(read(dump(&records, &plain), &plain), Ok(records));
+        for format in [Format::Tsv, Format::Csv, Format::Jsonl] {
+            let mut carried = records.clone();
+            carried.retain(|(key, value)| carries(format, key, value));
+            let options = options(format);
+            prop_assert_eq!(read(dump(&carried, &options), &options), Ok(carried));
+        }
     }
 }

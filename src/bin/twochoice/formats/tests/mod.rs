@@ -2,6 +2,9 @@
 
 mod csv;
 mod dumps;
+mod headers;
+mod jsonl;
+mod notes;
 mod text;
 
 use std::convert::Infallible;
@@ -14,11 +17,22 @@ type Records = Vec<(Vec<u8>, Vec<u8>)>;
 fn options(format: Format) -> ReadOptions {
     ReadOptions {
         format,
-        escaping: Escaping::Literal,
-        encoding: None,
-        key: None,
-        value: None,
+        ..ReadOptions::default()
     }
+}
+
+fn picking(format: Format, key: &str, value: &str) -> ReadOptions {
+    ReadOptions {
+        key: Some(key.into()),
+        value: Some(value.into()),
+        ..options(format)
+    }
+}
+
+/// What a reading that succeeds has to tell.
+#[track_caller]
+fn notes(input: &str, options: &ReadOptions) -> Vec<String> {
+    read_records(input.as_bytes(), options, |_, _| Ok::<_, Infallible>(())).unwrap()
 }
 
 /// Reads `input` whole and a byte at a time, which must come to the same.
@@ -30,7 +44,7 @@ fn read(input: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Records, Strin
             records.push((key.to_vec(), value.to_vec()));
             Ok::<_, Infallible>(())
         })
-        .map(|()| records)
+        .map(|_notes| records)
         .map_err(|error| error.to_string())
     });
     assert_eq!(whole, trickled);
@@ -60,18 +74,22 @@ fn assert_fails(input: impl AsRef<[u8]>, options: &ReadOptions, line: u64, words
 }
 
 #[test]
-fn the_extension_names_the_format() {
-    let formats = ["a.CSV", "a.cdb", "a.b.mdb", "a.txt", "csv"];
-    assert_eq!(
-        formats.map(|name| Format::from_path(name.as_ref())),
-        [
-            Format::Csv,
-            Format::Cdb,
-            Format::Mdb,
-            Format::Tsv,
-            Format::Tsv
-        ]
-    );
+fn no_reader_holds_more_of_a_record_than_there_is_memory_for() {
+    let long = "x".repeat(1_001);
+    for (format, input, line) in [
+        (Format::Tsv, format!("a\t1\nb\t{long}"), 2),
+        (Format::Csv, format!("k,v\nb,{long}"), 2),
+        (Format::Csv, format!("k,v\nb,\"{}\"", "x\n".repeat(600)), 2),
+        (Format::Jsonl, long.clone(), 1),
+        (Format::Cdb, format!("+1,1001:a->{long}\n\n"), 1),
+        (Format::Mdb, format!("VERSION=3\nHEADER=END\n {long}"), 3),
+    ] {
+        let options = ReadOptions {
+            memory: Some(5_000),
+            ..options(format)
+        };
+        assert_fails(input, &options, line, "1000 bytes");
+    }
 }
 
 #[test]
@@ -98,6 +116,7 @@ fn an_error_of_the_sink_names_the_line_where_its_record_starts() {
     for (format, input, line) in [
         (Format::Tsv, "a\t1\n\nb\t2\n", 3),
         (Format::Csv, "k,v\na,\"1\n1\"\nb,\"2\n2\"\n", 4),
+        (Format::Jsonl, "\n{\"key\":\"b\",\"value\":2}", 2),
         (Format::Cdb, "+1,1:a->\n\n+1,1:b->2\n\n", 3),
         (
             Format::Mdb,

@@ -76,7 +76,6 @@ fn bytes_that_are_not_text_are_refused() {
     assert_fails(b"a\t1\nb\t\xc3", &tsv, 2, "not valid UTF-8");
     assert_fails(b"\xff\xfea\0\t\0b", &tsv, 1, "not valid UTF-16LE");
     assert_fails(b"\xff\xfe\0\0a\0\0\0", &tsv, 1, "UTF-32");
-    assert_fails(b"\x1f\x8b\x08", &tsv, 1, "gzip");
     assert_fails("ab\t\0x\n", &tsv, 1, "NUL");
     assert_reads("ab\t\0x\n", &encoded("utf-8"), &[("ab", "\0x")]);
 }

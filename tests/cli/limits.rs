@@ -1,0 +1,33 @@
+//! Inputs that would take more memory than the command may use.
+
+use crate::compressed::zstd;
+use crate::sandbox::{Finished, Sandbox, finish};
+
+/// Runs `twochoice` with 200 MB for its data.
+fn capped(dir: &Sandbox, line: &str, input: impl AsRef<[u8]>) -> Finished {
+    let script = format!("ulimit -d 200000 && exec \"$0\" {line}");
+    let program = env!("CARGO_BIN_EXE_twochoice");
+    finish(dir.program("sh").args(["-c", &script, program]), input)
+}
+
+#[test]
+fn an_endless_line_is_refused() {
+    let dir = Sandbox::new();
+    let gibibyte = zstd(&vec![b'x'; 1 << 20]).repeat(1 << 10);
+    for format in ["tsv", "tsv --escape", "csv", "jsonl", "mdb"] {
+        let line = format!("load t --format {format}");
+        capped(&dir, &line, &gibibyte).fails(&["line 1", "longer than the limit"]);
+    }
+    capped(&dir, "load t --format cdb", "+1,999999999:").fails(&["memory"]);
+    assert_eq!(dir.files(), [""; 0]);
+}
+
+#[test]
+fn a_bomb_of_valid_lines_is_refused() {
+    let dir = Sandbox::new();
+    let line = [&b"k\t"[..], &vec![b'v'; 1 << 20], b"\n"].concat();
+    let bomb = zstd(&line).repeat(1 << 12);
+    // Lines that are left out keep the test from writing them all to disk.
+    capped(&dir, "load t --skip-lines 250", bomb).fails(&["compression bomb", "zstd -dc"]);
+    assert_eq!(dir.files(), [""; 0]);
+}
