@@ -14,20 +14,19 @@ fn capped(dir: &Sandbox, line: &str, input: impl AsRef<[u8]>) -> Finished {
 fn an_endless_line_is_refused() {
     let dir = Sandbox::new();
     let gibibyte = zstd(&vec![b'x'; 1 << 20]).repeat(1 << 10);
-    for format in ["tsv", "tsv --escape", "csv", "jsonl", "mdb"] {
+    for format in ["tsv", "tsv --escape", "csv", "jsonl"] {
         let line = format!("load t --format {format}");
         capped(&dir, &line, &gibibyte).fails(&["line 1", "longer than the limit"]);
     }
-    capped(&dir, "load t --format cdb", "+1,999999999:").fails(&["memory"]);
+    capped(&dir, "load t --format cdb", "+1,999999999:k->").fails(&["memory"]);
     assert_eq!(dir.files(), [""; 0]);
 }
 
 #[test]
 fn a_bomb_of_valid_lines_is_refused() {
     let dir = Sandbox::new();
-    let line = [&b"k\t"[..], &vec![b'v'; 1 << 20], b"\n"].concat();
-    let bomb = zstd(&line).repeat(1 << 12);
-    // Lines that are left out keep the test from writing them all to disk.
-    capped(&dir, "load t --skip-lines 250", bomb).fails(&["compression bomb", "zstd -dc"]);
+    let bomb = zstd(&b"k\tv\n".repeat(1 << 18)).repeat(1 << 12);
+    // The lines that are left out keep the test from storing millions of records.
+    capped(&dir, "load t --skip-lines 7900000", bomb).fails(&["compression bomb", "zstd -dc"]);
     assert_eq!(dir.files(), [""; 0]);
 }

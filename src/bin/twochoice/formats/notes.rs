@@ -74,8 +74,9 @@ impl Notes {
         self.header = Some((key.into(), value.into()));
     }
 
-    pub fn has_records(&self) -> bool {
-        self.records > 0
+    /// Its key and its value may be cut short.
+    pub fn first_record(&self) -> Option<Record<'_>> {
+        (self.records > 0).then(|| self.first.record())
     }
 
     pub fn observe(&mut self, record: &Record<'_>) {

@@ -25,7 +25,9 @@ pub fn read<E>(
         let Some((key, value)) = line.text.split_once('\t') else {
             let (number, shown) = (line.number, excerpt(line.text));
             let advice = match other_format(line.text) {
-                _ if notes.has_records() => format!("to leave it out, add --drop-lines {number}"),
+                _ if notes.first_record().is_some() => {
+                    format!("to leave it out, add --drop-lines {number}")
+                }
                 Some(advice) => advice.to_owned(),
                 None => advice_on_title(&mut lines),
             };

@@ -7,9 +7,10 @@ use std::rc::Rc;
 
 use flate2::read::{GzDecoder, MultiGzDecoder};
 
-/// Any input may expand to this size.
+/// Any input may expand to this many bytes and lines, which take about a second to read.
 const FREE_BYTES: u64 = 256 << 20;
-/// Beyond that it may expand by this factor. Ordinary text expands by 3 to 20, and one line that
+const FREE_LINES: u64 = 8_000_000;
+/// Beyond either it may expand by this factor. Ordinary text expands by 3 to 20, and one line that
 /// is repeated over and over by 300 or more.
 const MOST_EXPANSION: u64 = 250;
 
@@ -50,7 +51,8 @@ impl Compression {
             compression: self,
             decoder,
             compressed,
-            expanded: 0,
+            bytes: 0,
+            lines: 0,
         })
     }
 }
@@ -80,7 +82,9 @@ struct Expanding {
     compression: Compression,
     decoder: Box<dyn Read>,
     compressed: Rc<Cell<u64>>,
-    expanded: u64,
+    /// What it has expanded to so far.
+    bytes: u64,
+    lines: u64,
 }
 
 impl Read for Expanding {
@@ -98,8 +102,10 @@ impl Read for Expanding {
             };
             io::Error::other(format!("the {program} data {fault}"))
         })?;
-        self.expanded += amount as u64;
-        if self.expanded > FREE_BYTES.max(self.compressed.get().saturating_mul(MOST_EXPANSION)) {
+        self.bytes += amount as u64;
+        self.lines += memchr::memchr_iter(b'\n', &buffer[..amount]).count() as u64;
+        let is_large = self.bytes > FREE_BYTES || self.lines > FREE_LINES;
+        if is_large && self.bytes / MOST_EXPANSION > self.compressed.get() {
             return Err(io::Error::other(format!(
                 "the data expands beyond the limit of {MOST_EXPANSION} times its size, as a \
                  compression bomb does; if you trust it, pipe it through {program} -dc"

@@ -31,8 +31,8 @@ pub fn named(header: &Row, name: &str) -> Vec<usize> {
 }
 
 pub struct Columns {
-    pub key: usize,
-    pub value: usize,
+    key: usize,
+    value: usize,
     /// Of the header, or of the first record if there is none.
     width: usize,
     first_line: u64,

@@ -35,8 +35,12 @@ pub fn read<E>(
         return Ok(expect_no_cells(lines)?);
     };
     let columns = Columns::pick(&header.row, options)?;
-    tell_of(&header, &columns, options.header, notes);
-    let first_record = header.row.line + u64::from(options.header != HeaderPlace::Absent);
+    let mut first_record = header.row.line;
+    if options.header != HeaderPlace::Absent {
+        let (key, value) = columns.of(&header.row)?;
+        notes.set_header(key, value);
+        first_record += 1;
+    }
     let mut parser =
         RowParser::new(header.separator, header.padding).with_limit(options.longest_line());
     let mut feed = |line: Line<'_>| match parser.feed(line)? {
@@ -58,6 +62,7 @@ pub fn read<E>(
     while let Some(line) = lines.next_line()? {
         feed(line)?;
     }
+    tell_of(&header, notes);
     Ok(parser.finish()?)
 }
 
@@ -77,23 +82,20 @@ fn expect_no_cells(mut lines: Lines<impl BufRead>) -> Result<(), InputError> {
 }
 
 /// Says which rows were not taken as records, unless the user has said so.
-fn tell_of(header: &Header, columns: &Columns, place: HeaderPlace, notes: &mut Notes) {
+fn tell_of(header: &Header, notes: &mut Notes) {
     let row = &header.row;
-    let [key, value] = [columns.key, columns.value].map(|at| row.cell(at).unwrap_or_default());
-    if place != HeaderPlace::Absent {
-        notes.set_header(key, value);
-    }
     if header.basis == Basis::Guessed {
         let skip = match header.titles.len() {
             0 => String::new(),
             _ => format!(" --skip-lines {}", row.line - 1),
         };
+        let result = notes.first_record().map_or_else(String::new, |record| {
+            let (key, value) = (excerpt(record.key), excerpt(record.value));
+            format!(", so the first record has key {key} and value {value}")
+        });
         notes.remark(format!(
-            "took {} as the header, with keys from {} and values from {}; if it is a record, \
-             add --no-header{skip}",
+            "took {} as the header{result}; if there is no header, add --no-header{skip}",
             row.describe(),
-            excerpt(key),
-            excerpt(value)
         ));
     }
     if let Some(title) = header.titles.first() {

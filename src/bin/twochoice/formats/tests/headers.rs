@@ -18,8 +18,8 @@ fn a_guess_is_told_and_a_stated_header_is_not() {
     assert_eq!(
         notes(input, &options(Format::Csv)),
         [
-            "took line 1 (\"tool\", \"cost\") as the header, with keys from \"tool\" and values \
-          from \"cost\"; if it is a record, add --no-header"
+            "took line 1 (\"tool\", \"cost\") as the header, so the first record has key \"saw\" \
+             and value \"12\"; if there is no header, add --no-header"
         ]
     );
     assert_eq!(notes(input, &with_header(HeaderPlace::Line(1))), [""; 0]);
