@@ -13,6 +13,7 @@ mod support;
 
 use std::cell::Cell;
 use std::hash::{Hash, Hasher};
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use ahash::RandomState;
@@ -21,15 +22,15 @@ use hashbrown::HashMap as Hashbrown;
 use support::args::{self, Args};
 use support::child;
 use support::keys::{Key, count_label};
-use support::resident::Resident;
-use support::rounds::{interleave, mean, median};
+use support::resident::{PerEntry, Resident};
+use support::rounds::{interleave, median};
 use support::table::{Table, figure};
 use twochoice::{ConcurrentMap, HashMap};
 
 const FROM: u32 = 1_000_000;
 const TO: u32 = 16_000_000;
 /// Inserts between two readings of resident memory.
-const STEP: u32 = 100_000;
+const STEP: usize = 100_000;
 const RESERVED: [u32; 6] = [
     1_000_000, 1_500_000, 3_000_000, 5_000_000, 10_000_000, 16_000_000,
 ];
@@ -147,34 +148,19 @@ impl Measurement {
     }
 }
 
-fn resident() -> Resident {
-    Resident::read().expect("the parent could read it")
+fn fill<M: Growable<u64>>(map: &mut M, indices: Range<u32>) {
+    indices.for_each(|index| map.add(u64::nth(index), index.into()));
 }
 
 /// Resident and peak bytes per entry, each averaged over evenly spaced sizes.
 fn bytes_while_growing<M: Growable<u64>>() -> Vec<f64> {
-    let readings = (TO / STEP) as usize;
-    let (mut now, mut peak) = (Vec::with_capacity(readings), Vec::with_capacity(readings));
-    let before = resident().now;
-    let mut map = M::empty();
-    for len in 1..=TO {
-        map.add(u64::nth(len), len.into());
-        if len >= FROM && len.is_multiple_of(STEP) {
-            let reading = resident();
-            now.push((reading.now - before) as f64 / f64::from(len));
-            peak.push((reading.peak - before) as f64 / f64::from(len));
-        }
-    }
-    vec![mean(&now), mean(&peak)]
+    let sizes: Vec<u32> = (FROM..=TO).step_by(STEP).collect();
+    let bytes = PerEntry::measure(&sizes, M::empty, fill);
+    vec![bytes.now, bytes.peak]
 }
 
 fn bytes_when_reserved<M: Growable<u64>>(entries: u32) -> f64 {
-    let before = resident().now;
-    let mut map = M::reserved(entries as usize);
-    for index in 0..entries {
-        map.add(u64::nth(index), index.into());
-    }
-    (resident().now - before) as f64 / f64::from(entries)
+    PerEntry::measure(&[entries], || M::reserved(entries as usize), fill).now
 }
 
 thread_local! {

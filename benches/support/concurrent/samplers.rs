@@ -1,6 +1,7 @@
 //! The ways to take one timed sample of a stream on a map.
 
 use std::mem;
+use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -39,22 +40,27 @@ impl Cursor {
     }
 }
 
-/// Calls `visit` with each index below `entries`, on all cores.
-fn for_each_index(entries: u32, visit: impl Fn(u32) + Sync) {
+/// Calls `visit` with each of `indices`, on one of `threads`.
+fn for_each_index(indices: Range<u32>, threads: Threads, visit: impl Fn(u32) + Sync) {
     let cursor = Cursor::default();
-    Threads::all_cores().time(|_| {
-        while let Some(first) = (0..entries).step_by(BLOCK).nth(cursor.take()) {
-            (first..entries).take(BLOCK).for_each(&visit);
+    threads.time(|_| {
+        while let Some(first) = indices.clone().step_by(BLOCK).nth(cursor.take()) {
+            (first..indices.end).take(BLOCK).for_each(&visit);
         }
         0
     });
 }
 
-/// Gives an empty map the keys of the indices below `entries`.
-pub fn populate<K: Key>(map: &dyn Map<K>, entries: u32) {
-    for_each_index(entries, |index| {
+/// Inserts the keys of `indices`, none of which the map has.
+pub fn fill<K: Key>(map: &dyn Map<K>, indices: Range<u32>, threads: Threads) {
+    for_each_index(indices, threads, |index| {
         map.consume(&mut [Operation::new(Call::Insert, index)])
     });
+}
+
+/// Gives an empty map the keys of the indices below `entries`.
+pub fn populate<K: Key>(map: &dyn Map<K>, entries: u32) {
+    fill(map, 0..entries, Threads::all_cores());
 }
 
 /// Reads enough of a populated map's keys to touch nearly every page of it.
@@ -63,7 +69,7 @@ pub fn populate<K: Key>(map: &dyn Map<K>, entries: u32) {
 /// can cost ten times a lookup, and a short sample would see little else.
 pub fn touch<K: Key>(map: &dyn Map<K>, entries: u32) {
     const STRIDE: u32 = 5;
-    for_each_index(entries / STRIDE, |index| {
+    for_each_index(0..entries / STRIDE, Threads::all_cores(), |index| {
         map.replay(&[Operation::new(Call::Read, index * STRIDE)])
     });
 }
