@@ -7,10 +7,21 @@ use crate::placement::{Choice, Placement};
 
 /// How an in-memory table places its keys.
 ///
-/// The default is the fastest setting that we measured: groups of 15 slots at most
-/// 256 apart, at most 2 moves, and a key stays in its first group whenever that has
-/// room. [`placement`](Self::placement) selects one of the paper's schemes instead,
-/// in which the lesser loaded group wins, unless [`choice`](Self::choice) says otherwise.
+/// A table is made of groups of slots, and each key may be in either of two groups.
+/// When both are full, an insert moves other entries to make room.
+///
+/// | Setting | Default |
+/// |---|---|
+/// | [`placement`](Self::placement) | The two groups are at most 256 apart |
+/// | [`choice`](Self::choice) | A key goes to its first group whenever that has room |
+/// | [`group_slots`](Self::group_slots) | 15 |
+/// | [`max_moves`](Self::max_moves) | 2 |
+///
+/// The default is chosen for speed, and suits most programs. The command
+/// `twochoice probe` shows what other settings cost.
+///
+/// Setting a placement also selects the paper's choice rule, in which the lesser
+/// loaded group wins. Set a choice too if you want another.
 ///
 /// ```
 /// use twochoice::{ConcurrentMap, Config, Placement};
@@ -49,9 +60,10 @@ impl Config {
         max_moves: 2,
     };
 
-    /// Sets which pairs of groups may be a key's two candidates, and applies the
-    /// paper's rule to them: the lesser loaded wins, and a tie goes to the left.
-    /// A rule set with [`choice`](Self::choice), before or after, takes its place.
+    /// Sets which pairs of groups may be a key's two candidates.
+    ///
+    /// It also selects [`Choice::LesserLoaded`], which is the paper's rule. A call of
+    /// [`choice`](Self::choice), before or after this one, overrides that.
     ///
     /// # Panics
     ///

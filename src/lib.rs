@@ -1,14 +1,17 @@
 //! Hash tables built on Kenthapadi and Panigrahy's "Balanced Allocation on Graphs".
 //!
-//! Each key has two candidate buckets, and a few cuckoo moves make room, so a table
-//! runs up to 95% full and grows one small segment at a time.
+//! Each key has two candidate places, and a few moves of other keys make room. So a table
+//! can be up to 95% full, and it grows one small segment at a time.
 //!
 //! | Item | Use | Feature |
 //! |---|---|---|
-//! | [`HashMap`], [`HashSet`] | In place of std's: less memory, and no long pause to resize | |
-//! | [`ConcurrentMap`], [`ConcurrentSet`] | In place of DashMap: a guard holds only its own entry | |
-//! | `disk::DiskMap` | A table in a memory-mapped file, safe against power loss | `disk` |
-//! | `lab` | The paper's processes, and counts of probes and seeks | `lab` |
+//! | [`HashMap`], [`HashSet`] | In place of std's, for less memory and no long pause to resize | |
+//! | [`ConcurrentMap`], [`ConcurrentSet`] | In place of DashMap. A guard holds only its own entry, and the async calls' guards can be held across `.await` | |
+//! | `disk::DiskMap` | A table of bytes in one file, which is safe against power loss | `disk` |
+//! | `disk::TypedMap` | The same table, for keys and values of your own types | `disk`, `serde` |
+//! | `lab` | Simulating the paper's processes, and counting a table's probes and disk reads | `lab` |
+//!
+//! [`Config`] sets how a table in memory places its keys. Most programs can keep the default.
 //!
 //! The features `serde`, `rayon`, `arbitrary`, `borsh` and `schemars` add those crates' traits to
 //! the four collections in memory.
@@ -23,6 +26,9 @@
 //! });
 //! assert_eq!(*counts.get("be").unwrap(), 2);
 //! ```
+//!
+//! The crate's `README.md` compares these tables with their peers, and `docs/migrating.md` lists
+//! the differences from std and DashMap.
 #![warn(missing_debug_implementations, unnameable_types)]
 
 #[cfg(doctest)]

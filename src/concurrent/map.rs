@@ -73,9 +73,9 @@ use crate::{Config, RandomState, Stats, TryReserveError};
 ///   that could only wait for the calling thread's own guard panics instead of
 ///   hanging.
 /// - A free entry goes to whoever comes first, until a waiting call has been
-///   overtaken several times. Then others wait behind that call, even readers,
-///   unless their thread has one of these guards on the map. So do not keep a read
-///   guard while you wait for another thread that reads the same key.
+///   overtaken several times. Then other calls wait behind that one. Readers wait
+///   too, unless their thread already has one of these guards on the map. So do not
+///   keep a read guard while you wait for another thread that reads the same key.
 /// - These guards are `!Send`. To hold one across an `.await`, use the
 ///   [async calls](#async).
 /// - Leaking a guard is safe. Its entry stays held until the map is dropped.
@@ -107,10 +107,10 @@ use crate::{Config, RandomState, Stats, TryReserveError};
 ///
 /// - Threads and tasks can share a key, and neither kind starves.
 /// - A future that is dropped before it finishes has changed nothing.
-/// - A future that has been woken in vain takes a place in line. If it is then
-///   leaked, or neither polled nor dropped, other tasks can wait behind it for ever.
-/// - A task that has a read guard may wait for ever if it reads that key again with
-///   an async call, once other readers have kept a writer waiting.
+/// - A future that is woken but loses the key to another call joins a queue. If it is
+///   then leaked, or neither polled nor dropped, other tasks can wait behind it for ever.
+/// - A task that has a read guard should not read that key again with an async call.
+///   If other readers have kept a writer waiting, that call can wait for ever.
 /// - Nothing knows which task has an async guard. A call that needs its own task's
 ///   guard to end therefore waits for ever, and does not panic. So does a blocking
 ///   call on the only thread that could run the guard's task.
@@ -127,9 +127,10 @@ use crate::{Config, RandomState, Stats, TryReserveError};
 ///
 /// # Calling the map from code that it runs
 ///
-/// Closures, and the `Drop` of keys and values, run holding at most the entry
-/// that they were given, and may use the map as any holder of a guard may. A
-/// key's `Eq` runs in the middle of a search, and so does its `Hash` when the map
+/// A closure, or the `Drop` of a key or value, holds at most the entry that it was
+/// given. It may use the map as any holder of a guard may.
+///
+/// A key's `Eq` runs in the middle of a search, and so does its `Hash` when the map
 /// grows. A call from there that looks for any entry of the same map panics.
 pub struct ConcurrentMap<K, V, S = RandomState> {
     pub(crate) table: SharedTable<K, V>,

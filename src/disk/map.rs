@@ -21,10 +21,10 @@ use super::{Access, Batch, Builder, Error, Iter, Options, Snapshot, Stats, Trans
 
 /// A persistent hash table of byte keys and values, in one memory-mapped file.
 ///
-/// Every call is atomic and visible at once to all threads. It survives a crash or
-/// power loss once [`sync`](Self::sync), [`close`](Self::close) or dropping the
-/// table has followed it. After a crash the table holds a prefix of the writes
-/// that includes all the synced ones.
+/// Every write is atomic, and all threads see it at once. At first it may exist only
+/// in memory. It survives a crash or power loss after the next [`sync`](Self::sync).
+/// [Closing](Self::close) or dropping the table syncs too. After a crash, the table
+/// holds a prefix of the writes that includes all the synced ones.
 ///
 /// Readers wait neither for each other nor for the writer. No lock is held while your
 /// code reads, so a closure or a loop over the table may call any method. Only a
@@ -147,8 +147,9 @@ impl DiskMap {
 
     /// Sets the value of `key`.
     ///
-    /// A full [write buffer](Options::write_buffer) is merged into the pages by another
-    /// thread. Writes that outrun it are slowed by many short waits.
+    /// When the [write buffer](Options::write_buffer) is full, another thread merges it
+    /// into the pages. Writes that outrun that thread are slowed by many short waits.
+    /// A buffer of less than 4 MiB is merged by this call instead.
     pub fn insert(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<(), Error> {
         let change = Change::new(key.as_ref(), Some(value.as_ref()))?;
         self.turn()?.apply(once(change)).map(drop)
@@ -328,8 +329,8 @@ impl DiskMap {
     /// so the disk needs room for both. Readers go on meanwhile, and writers wait. If
     /// there is no room, the table keeps its records and the handle stays usable.
     ///
-    /// A snapshot, an iterator or a closure that rests on a large value keeps the old copy in place.
-    /// The file then reuses that room once they have let go, and shrinks at closing.
+    /// A snapshot or an iterator keeps the old copy in place, and so does a closure that is reading
+    /// a large value. The file reuses that room once they have let go, and shrinks at closing.
     pub fn compact(&self) -> Result<(), Error> {
         self.turn()?.idle_writer()?.compact()
     }

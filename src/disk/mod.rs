@@ -19,10 +19,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! With the feature `serde`, `TypedMap` has the same calls for keys and values of your own types.
+//! A key has two candidate pages of 4 KiB, and most lookups read only the first. The keys have
+//! no order.
 //!
-//! A key has two candidate pages of 4 KiB, and most lookups read only the first.
-//! `docs/format.md` gives the bytes, the commit protocol and what is assumed of the disk.
+//! | To | Use |
+//! |---|---|
+//! | Make several changes together | [`Batch`] |
+//! | Read and then write, with no other write between | [`DiskMap::transaction`] |
+//! | Read several keys of one moment | [`DiskMap::snapshot`] |
+//! | Read beside a writer in another process | [`Access::Follow`] |
+//! | Load many records | [`Builder`] |
+//! | Copy an open table | [`DiskMap::backup_to`] |
+//! | Recover records from a damaged file | [`salvage`] |
+//! | Store keys and values of your own types | `TypedMap`, with the feature `serde` |
+//!
+//! `docs/sharing.md` is a guide to sharing a table, and `docs/files.md` covers locks, forks and
+//! full disks. `docs/format.md` gives the bytes, the commit protocol and what is assumed of the disk.
 
 mod batch;
 mod buffer;

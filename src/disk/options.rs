@@ -17,9 +17,11 @@ pub enum Access {
     ReadOnly,
     /// Only read, beside a writer in this or another process, or with none.
     ///
-    /// Each call sees whole commits, in order, and all that was synced before it began. The
-    /// handle carries on when the writer compacts the table, dies or starts again. It keeps no
-    /// writer of this release out, and needs no right to write.
+    /// Each call sees every write that was synced before the call began. It sees writes in
+    /// their order, and never part of a batch or a transaction.
+    ///
+    /// The handle carries on when the writer compacts the table, dies or starts again. It keeps
+    /// no writer of this release out, and needs no right to write.
     ///
     /// This needs 64-bit Linux and a local file system. Open it after any `fork`.
     Follow,

@@ -25,8 +25,11 @@ pub use self::iter::{
 use crate::Config;
 use crate::raw::Table;
 
-/// A hash map with the API of [`std::collections::HashMap`], which runs fuller
-/// and grows a segment at a time.
+/// A hash map with the API of [`std::collections::HashMap`], in less memory.
+///
+/// A large map runs fuller than std's, and grows one segment at a time. So no
+/// insert has to wait while the whole table is copied. With the same hasher,
+/// lookups are slower than std's.
 ///
 /// ```
 /// use twochoice::HashMap;
@@ -70,9 +73,14 @@ use crate::raw::Table;
 /// map.insert(name.as_str(), 3);
 /// ```
 ///
-/// [`with_config`](Self::with_config),
-/// [`with_config_and_hasher`](Self::with_config_and_hasher),
-/// [`stats`](Self::stats) and [`get_batch`](Self::get_batch) are additions.
+/// # Additions
+///
+/// - [`entry_ref`](Self::entry_ref) takes a borrowed key.
+/// - [`get_batch`](Self::get_batch) and [`merge_batch`](Self::merge_batch) overlap the
+///   cache misses of many keys.
+/// - [`with_config`](Self::with_config) and
+///   [`with_config_and_hasher`](Self::with_config_and_hasher) set how keys are placed.
+/// - [`stats`](Self::stats) tells how full the table is.
 pub struct HashMap<K, V, S = RandomState> {
     pub(crate) table: Table<K, V>,
     pub(crate) hasher: S,

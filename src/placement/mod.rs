@@ -16,6 +16,8 @@ pub(crate) use moves::{Buckets, Search};
 pub(crate) use range::HashRange;
 
 /// Which pairs of buckets may be a key's two candidates.
+///
+/// A bucket is a group of slots in memory, and a page on disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Placement {
@@ -32,6 +34,8 @@ pub enum Placement {
 }
 
 /// Which of its two buckets a new key goes to.
+///
+/// A bucket is a group of slots in memory, and a page on disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Choice {

@@ -45,7 +45,7 @@ use crate::disk::{Access, DiskMap, Error, Options, Stats, Transaction};
 ///
 /// # Which types work
 ///
-/// Keys are compared by their bytes, so equal keys must serialize alike, as a `HashSet` does not.
+/// Keys are compared by their bytes, so equal keys must serialize alike. Equal `HashSet`s do not.
 /// Postcard stores no names, so `untagged`, `tag`, `flatten` and `skip_serializing_if` make
 /// values that do not decode. Options, sequences, maps and enums may nest 256 deep.
 ///
