@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
 use fastrand::Rng;
 
@@ -9,7 +10,6 @@ use super::buffer::Buffer;
 use super::files::mapping::pieces;
 use super::format::catalog::Segment;
 use super::format::cell::{Cell, Item};
-use super::format::header::Header;
 use super::format::key_hash::{KeyHash, Seed};
 use super::format::{self, Run, page, pages_for};
 use super::read::root::Root;
@@ -85,14 +85,8 @@ impl Traced {
 
     /// Replaces the mapping by an untouched one, so that the system can evict every page.
     pub(crate) fn remap(&self) -> Result<()> {
-        let view = &mut self.0.view().write().view;
-        let old = &view.root;
-        let header = Header {
-            end: old.end,
-            ..Header::blank(old.settings, old.seed)
-        };
-        view.root = Root::new(old.file.clone(), &header, old.catalog.clone(), None)?.into();
-        Ok(())
+        Arc::get_mut(&mut self.0.view().write().view.root)
+            .map_or(Ok(()), |root| root.remap(root.end, || Ok(())))
     }
 
     pub(crate) fn trace(&self, key: &[u8]) -> Result<Trace> {
