@@ -20,14 +20,20 @@ const PILOT_RECORDS: usize = 32;
 const ABSENT_KEY_BYTES: usize = 24;
 
 /// Refuses a number of lookups that is meaningless, or too large for records of this size.
-pub(super) fn check_lookups(lookups: usize, key_bytes: u64, value_bytes: u64) -> Result<(), Error> {
+/// Returns the memory that they take.
+pub(super) fn check_lookups(
+    lookups: usize,
+    key_bytes: u64,
+    value_bytes: u64,
+) -> Result<u64, Error> {
     /// A lookup's trace and figures, beside its key.
-    const FIXED_BYTES: u64 = 256;
+    const FIXED_BYTES: u64 = 320;
     if lookups == 0 {
         return Err(Error::invalid("lookups must be 1 or more, not 0"));
     }
     let each = FIXED_BYTES + key_bytes + value_bytes / PAGE_BYTES;
-    memory::check(each.saturating_mul(lookups as u64))
+    let bytes = each.saturating_mul(lookups as u64);
+    memory::check(bytes).map(|()| bytes)
 }
 
 /// Turns a callback for progress into one to call after each lookup.

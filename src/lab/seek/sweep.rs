@@ -181,7 +181,7 @@ impl Sweep {
 
     fn check_room(&self) -> Result<(), Error> {
         let (key, value) = (self.key_bytes as u64, self.value_bytes as u64);
-        measure::check_lookups(self.lookups, key, value)?;
+        let lookups = measure::check_lookups(self.lookups, key, value)?;
         // The scratch file, and a table as little as half full. A large record has whole pages.
         let record = key + value + 16;
         let each = if record > PAGE_BYTES / 2 {
@@ -198,7 +198,16 @@ impl Sweep {
                 free >> 20
             )));
         }
-        memory::check(needed.min(BUILDER_BYTES) + 3 * value)
+        let builder = needed.min(BUILDER_BYTES) + 3 * value;
+        memory::check(builder)?;
+        let mapped = (needed / 2).saturating_add(builder.max(lookups));
+        if system::can_map(&self.dir, mapped) == Some(false) {
+            return Err(Error::invalid(format!(
+                "this would map about {} MiB into memory, which is more than this process may",
+                mapped >> 20
+            )));
+        }
+        Ok(())
     }
 
     fn build(&self, path: &Path, options: Options) -> Result<(), Error> {

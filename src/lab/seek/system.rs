@@ -1,7 +1,10 @@
 //! What only some operating systems can do. Elsewhere each function returns `None`.
 
 use std::fs::{self, File};
+use std::io::ErrorKind;
 use std::path::Path;
+
+use memmap2::MmapOptions;
 
 /// Asks the system to forget the pages of `file` that are neither mapped nor dirty,
 /// and not to read ahead for this handle.
@@ -35,4 +38,17 @@ pub(super) fn free_bytes(dir: &Path) -> Option<u64> {
 #[cfg(not(unix))]
 pub(super) fn free_bytes(_: &Path) -> Option<u64> {
     None
+}
+
+/// Whether this process has the address space to map a file of `bytes` in `dir`. A mapping needs
+/// no memory, so only trying tells. Windows would lengthen the file to match.
+pub(super) fn can_map(dir: &Path, bytes: u64) -> Option<bool> {
+    let file = cfg!(unix).then(|| tempfile::tempfile_in(dir).ok())??;
+    let Ok(len) = isize::try_from(bytes) else {
+        return Some(false);
+    };
+    let mapping = MmapOptions::new()
+        .len(len as usize)
+        .map_raw_read_only(&file);
+    Some(!mapping.is_err_and(|error| error.kind() == ErrorKind::OutOfMemory))
 }
