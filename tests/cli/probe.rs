@@ -1,9 +1,10 @@
 //! `probe`, and the library module under it.
 
 use serde_json::{Value, json};
-use twochoice::Placement;
 use twochoice::lab::probe::{Choice, Contender, Keys, Lookup, Probe};
+use twochoice::{Config, HashMap, Placement};
 
+use crate::compressed::zstd;
 use crate::sandbox::{Sandbox, finish};
 
 fn parse(output: &[u8]) -> Value {
@@ -128,13 +129,98 @@ fn a_key_file_gives_the_same_counts_however_it_was_saved() {
     let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
     sandbox.write("plain", plain.trim_end());
     sandbox.write("windows", windows);
+    sandbox.write("packed", zstd(plain.as_bytes()));
     sandbox.write("utf16", utf16);
     let flags = "--delta 4 --choice lesser-loaded --load 0.9 --trials 1 --keys";
     let run = |file: &str| counts_in(&sandbox, &format!("{flags} {file}"));
     let expected = run("plain");
     assert_eq!(expected[0]["slots"], 300);
     assert_eq!(run("windows"), expected);
+    assert_eq!(run("packed"), expected);
     assert_eq!(run("utf16"), expected);
+}
+
+#[test]
+fn lines_that_may_hold_more_than_a_key_are_pointed_out() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "a.csv",
+        String::from_iter((0..30).map(|n| format!("{n},x \n"))),
+    );
+    let line = format!("{ONE_SETTING} --no-cache-misses --keys a.csv");
+    let notes = sandbox.run(&line).reports();
+    for note in ["Each whole line is a key", "spaces at the ends of 30 keys"] {
+        assert!(notes.contains(note), "{notes}");
+    }
+}
+
+/// The text of each expression, beside what the compiler makes of it.
+macro_rules! compiled {
+    ($($config:expr),* $(,)?) => {
+        [$((stringify!($config), $config)),*]
+    };
+}
+
+/// Builds a map from an expression that `probe` printed, and returns its `Config`.
+fn paste(expression: &str) -> Config {
+    let known = compiled![
+        twochoice::Config::default()
+            .placement(twochoice::Placement::Near { delta: 256 })
+            .choice(twochoice::Choice::FirstWithRoom)
+            .group_slots(15)
+            .max_moves(2),
+        twochoice::Config::default()
+            .placement(twochoice::Placement::Groups)
+            .choice(twochoice::Choice::LesserLoaded)
+            .group_slots(8)
+            .max_moves(1),
+    ];
+    let bare = |text: &str| text.replace(char::is_whitespace, "");
+    let is_it = |(text, _): &(&str, Config)| bare(text) == bare(expression);
+    let (_, config) = known.into_iter().find(is_it).expect(expression);
+    let mut map = HashMap::with_config(config);
+    map.extend((0..100).map(|key| (key, key)));
+    assert_eq!(map[&99], 99);
+    config
+}
+
+const ANOTHER_SETTING: &str = "probe --placement groups --choice lesser-loaded --group-slots 8 \
+                               --moves 1 --slots 800 --load 0.5 --trials 1 --no-cache-misses";
+
+#[test]
+fn every_config_that_can_be_recommended_is_rust_for_its_setting() {
+    let line = format!("{ANOTHER_SETTING} --json");
+    let json = parse(&Sandbox::new().run(&line).succeeds());
+    let advice = &json["advice"];
+    assert_eq!(json["settings"].as_array().unwrap().len(), 1);
+    for described in [advice, &advice["default"], &advice["others"][0]] {
+        let number = |field: &str| described[field].as_u64().map(|number| number as usize);
+        let near = |delta| Placement::Near { delta };
+        let expected = Config::default()
+            .placement(number("delta").map_or(Placement::Groups, near))
+            .choice(match described["choice"].as_str().unwrap() {
+                "lesser-loaded" => Choice::LesserLoaded,
+                _ => Choice::FirstWithRoom,
+            })
+            .group_slots(number("group_slots").unwrap())
+            .max_moves(number("moves").unwrap());
+        assert_eq!(paste(described["config"].as_str().unwrap()), expected);
+    }
+    // The default is measured although the sweep leaves it out.
+    let default = &advice["default"];
+    assert_eq!(
+        paste(default["config"].as_str().unwrap()),
+        Config::default()
+    );
+    assert!(default["bytes"].as_u64() > Some(400 * 16), "{default}");
+    let is_default = advice["config"] == default["config"];
+    assert_eq!(is_default, advice["verdict"] != "quicker", "{advice}");
+}
+
+#[test]
+fn the_text_ends_with_a_config() {
+    let text = String::from_utf8(Sandbox::new().run(ANOTHER_SETTING).succeeds()).unwrap();
+    paste(text.lines().last().unwrap());
 }
 
 #[test]
@@ -167,6 +253,19 @@ fn bad_parameters_are_refused_with_their_cause() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn keys_or_slots_beyond_a_limit_on_memory_are_refused() {
+    let sandbox = Sandbox::new();
+    let lines = format!("{:1000}\n", 1).repeat(20_000);
+    for flags in ["--keys -", "--slots 3000000"] {
+        let script = format!(r#"ulimit -d 30000 && exec "$0" probe {flags}"#);
+        let mut shell = sandbox.program("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_twochoice")]);
+        finish(&mut shell, &lines).fails(&["MiB of memory"]);
+    }
+}
+
+#[test]
 fn both_workloads_find_every_present_key_and_no_other() {
     let keys: Keys = (0..500).map(|n| n.to_string()).collect();
     for probe in [Probe::new().slots(500), Probe::new().keys(&keys)] {
@@ -190,7 +289,7 @@ fn without_valgrind_nothing_is_simulated() {
     let text = String::from_utf8(finish(&mut command, "").succeeds()).unwrap();
     assert!(text.contains("Inserts (mean/p99/max)"), "{text}");
     if !text.contains("from hardware counters") {
-        assert!(text.ends_with("valgrind is not on the PATH.\n"), "{text}");
+        assert!(text.contains("valgrind is not on the PATH.\n"), "{text}");
     }
 }
 

@@ -73,6 +73,28 @@ fn the_lesser_loaded_rule_reads_a_span_or_two_pages() {
 }
 
 #[test]
+fn the_prints_of_overlays_stay_in_memory_between_cold_lookups() {
+    let sandbox = Sandbox::new();
+    // A table of under 1 MiB never has overlays.
+    for keys in [0..6000, 6000..6600] {
+        let table = DiskMap::open(sandbox.path("t")).unwrap();
+        for key in keys {
+            table.insert(key.to_string(), [0; 240]).unwrap();
+        }
+        table.close().unwrap();
+    }
+    let misses = &seek(&sandbox, "t --lookups 50")["rows"][0]["misses"];
+    // With larger pages, or a file system that reads more than it is asked for, this tells nothing.
+    if misses["measured"]["bytes"]["median"] == 4096.0 {
+        let read = number(misses, "/measured/bytes/mean");
+        assert!(
+            read < 1.1 * number(misses, "/traced/bytes/mean"),
+            "{misses}"
+        );
+    }
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn on_a_real_device_the_kernel_reads_what_was_traced() {
     const EXT4: u64 = 0xEF53;
@@ -147,6 +169,76 @@ fn a_delta_that_wastes_space_is_not_recommended() {
     let advice = &seek(&Sandbox::new(), flags)["recommendations"][0];
     assert_eq!(advice["choice"], "lesser-loaded");
     assert_eq!(advice["modelled_disk"], 16);
+}
+
+/// Gives `flags` to `load`, and returns the settings that `stat` finds in the new table.
+fn paste(flags: &str) -> String {
+    let sandbox = Sandbox::new();
+    sandbox.write("in.tsv", "a\t1\n");
+    sandbox.run(&format!("load t in.tsv {flags}")).succeeds();
+    let stat = String::from_utf8(sandbox.run("stat t").succeeds()).unwrap();
+    let lines = stat.lines().filter_map(|line| line.split_once(':'));
+    let settings = lines.filter(|(name, _)| ["placement", "choice", "moves"].contains(name));
+    Vec::from_iter(settings.map(|(_, value)| value.trim())).join("; ")
+}
+
+/// The same from the fields of a row or of advice.
+fn described(setting: &Value) -> String {
+    let placement = match setting["placement"].as_str().unwrap() {
+        "near" => format!("near, delta {}", setting["delta"]),
+        other => other.to_owned(),
+    };
+    let choice = setting["choice"].as_str().unwrap();
+    format!("{placement}; {choice}; {}", setting["moves"])
+}
+
+/// A few pages of large records, which are quick to place.
+const TINY: &str = "--records 40 --value-bytes 900 --lookups 10";
+
+#[test]
+fn the_default_is_measured_unasked_and_the_advice_can_be_loaded() {
+    let flags = format!("{TINY} --placement groups --choice lesser-loaded --moves 1");
+    let json = seek(&Sandbox::new(), &flags);
+    let advice = &json["advice"];
+    assert_eq!(json["rows"].as_array().unwrap().len(), 1);
+    assert_eq!(described(&advice["default"]), paste(""));
+    assert_eq!(paste(advice["flags"].as_str().unwrap()), described(advice));
+}
+
+#[test]
+fn any_pair_of_pages_is_recommended_as_a_delta_that_load_takes() {
+    let flags = format!("{TINY} --delta 1,unconstrained --choice lesser-loaded");
+    let advice = &seek(&Sandbox::new(), &flags)["recommendations"][0];
+    assert_eq!(advice["modelled_disk"], 1024);
+    assert_ne!(advice["this_device"], "unconstrained");
+}
+
+#[test]
+fn a_users_table_is_compared_with_the_default_and_the_text_ends_with_flags() {
+    let sandbox = Sandbox::new();
+    sandbox.write("in.tsv", format!("a\t{:900}\n", 1));
+    sandbox
+        .run("load t in.tsv --placement groups --moves 1")
+        .succeeds();
+    let text = String::from_utf8(sandbox.run("seek t --lookups 3").succeeds()).unwrap();
+    assert!(text.contains("The goal is"), "{text}");
+    let settings = paste(text.lines().last().unwrap());
+    assert!(
+        [&paste(""), "groups; first-with-room; 1"].contains(&&*settings),
+        "{text}"
+    );
+    assert_eq!(sandbox.files(), ["in.tsv", "t"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_table_too_large_to_map_is_refused_before_it_is_built() {
+    let sandbox = Sandbox::new();
+    let script = r#"ulimit -v 500000 && exec "$0" seek --records 4000000"#;
+    let mut shell = sandbox.program("sh");
+    shell.args(["-c", script, env!("CARGO_BIN_EXE_twochoice")]);
+    crate::sandbox::finish(&mut shell, "").fails(&["this would"]);
+    assert_eq!(sandbox.files(), [""; 0]);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The keys that fill the table, and keys that are not in it.
 
 use std::fmt;
+use std::hash::Hash;
 
 use hashbrown::HashTable;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
@@ -71,7 +72,7 @@ impl fmt::Debug for Keys {
 
 /// Numbered keys, and a hash of them that is the same on every machine.
 pub(super) trait Source: Copy {
-    type Key: Copy + Eq;
+    type Key: Copy + Eq + Hash;
 
     fn key(self, index: usize) -> Self::Key;
 

@@ -11,6 +11,8 @@ use super::trace::{Sample, Tally, Trace};
 use super::{AtLoad, Report};
 use crate::Config;
 use crate::lab::{Error, Spread, memory};
+use crate::raw::block::Entries;
+use crate::raw::header::Plain;
 use crate::raw::observed::FixedTable;
 use crate::raw::sizing::Plan;
 
@@ -18,7 +20,14 @@ use crate::raw::sizing::Plan;
 const OPERATIONS: usize = 10_000;
 
 /// The memory that the samples of one trial take, in vectors that may be half empty.
-pub(super) const TRIAL_BYTES: u64 = (2 * 3 * OPERATIONS * size_of::<Sample>()) as u64;
+const TRIAL_BYTES: u64 = (2 * 3 * OPERATIONS * size_of::<Sample>()) as u64;
+
+/// A map that has just grown has this many times the room that it needs, with the holes that it
+/// has left in the heap.
+const GROWTH_ROOM: f64 = 2.0;
+
+/// A key in overflow has a block of its own, and a place in an index.
+const OVERFLOW_BYTES: f64 = 320.0;
 
 /// Parameters that have been checked.
 pub(super) struct Setup {
@@ -35,6 +44,21 @@ impl Setup {
 
     pub(super) fn keys_at(&self, load: f64) -> usize {
         (self.slots() as f64 * load).round() as usize
+    }
+
+    pub(super) fn growth_load(&self) -> f64 {
+        let shape = self.plan.shape;
+        f64::from(shape.limit(self.config)) / shape.slots() as f64
+    }
+
+    /// The most memory that a run takes, or a map that grows to hold a key for each slot.
+    pub(super) fn bytes<S: Source>(&self) -> u64 {
+        let width = self.plan.shape.width;
+        let group = Entries::<S::Key, u64>::pitch(width) + size_of::<Plain>();
+        let (slot, load) = (group as f64 / f64::from(width), self.growth_load());
+        // The keys beyond the load at which a map would grow may all be in overflow.
+        let each = slot * GROWTH_ROOM / load + OVERFLOW_BYTES * (1.0 - load);
+        (self.slots() as f64 * each) as u64 + self.trials as u64 * TRIAL_BYTES
     }
 
     /// The hash seed of each trial.
@@ -55,7 +79,7 @@ impl<S: Source> Trial<S> {
     /// A table that holds the first `len` keys.
     pub(super) fn filled(setup: &Setup, source: S, seed: u64, len: usize) -> Result<Self, Error> {
         let table = FixedTable::new(setup.plan, setup.config).map_err(|_| Error::TooLarge {
-            needed: setup.plan.slots() * (size_of::<(S::Key, u64)>() as u64 + 1),
+            needed: setup.bytes::<S>(),
             available: memory::available(),
         })?;
         let mut trial = Self {
@@ -125,7 +149,7 @@ pub(super) fn run<S: Source>(
     loads: &[f64],
     step: &mut dyn FnMut(),
 ) -> Result<Report, Error> {
-    let (slots, shape) = (setup.slots(), setup.plan.shape);
+    let slots = setup.slots();
     let mut first_overflows = Vec::new();
     for seed in setup.seeds() {
         let mut trial = Trial::filled(setup, source, seed, 0)?;
@@ -137,7 +161,7 @@ pub(super) fn run<S: Source>(
     Ok(Report {
         slots,
         segments: 1 << setup.plan.split,
-        growth_load: f64::from(shape.limit(setup.config)) / shape.slots() as f64,
+        growth_load: setup.growth_load(),
         first_overflow: Spread::of(first_overflows),
         loads: loads.collect::<Result<_, _>>()?,
     })

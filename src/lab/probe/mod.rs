@@ -21,6 +21,7 @@
 //! ```
 
 mod keys;
+mod lap;
 mod measure;
 mod parameters;
 mod report;
@@ -33,4 +34,7 @@ pub use parameters::Probe;
 pub use report::{AtLoad, Costs, Report};
 // For the command only: not part of the API.
 #[doc(hidden)]
-pub use workload::{Contender, Lookup, Workload};
+pub use {
+    lap::Lap,
+    workload::{Contender, Lookup, Workload},
+};

@@ -2,7 +2,7 @@
 
 use super::keys::Generated;
 use super::measure::{self, Setup};
-use super::{Choice, Contender, Keys, Report, Workload};
+use super::{Choice, Contender, Keys, Lap, Report, Workload, lap};
 use crate::config::{MAX_GROUP_SLOTS, MAX_MOVES};
 use crate::lab::{Error, memory};
 use crate::raw::sizing::{Plan, Shape};
@@ -13,8 +13,6 @@ const SEGMENT_GROUPS: usize = 4096;
 const DEFAULT_SLOTS: usize = SEGMENT_GROUPS * MAX_GROUP_SLOTS;
 const MAX_SLOTS: usize = u32::MAX as usize;
 const MAX_TRIALS: usize = 1000;
-/// Enough for a table with a third of its keys in overflow.
-const BYTES_PER_SLOT: u64 = 80;
 
 /// One setting of the table, and how to measure it.
 ///
@@ -159,6 +157,23 @@ impl<'a> Probe<'a> {
         }
     }
 
+    /// Times a real [`HashMap`](crate::HashMap) with these settings. It grows from nothing to
+    /// `len` keys, and then has `len` hits and `len` misses. The memory for that is part of what
+    /// [`check`](Self::check) asks for, if `len` is no more than the slots.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is invalid, or `len` is 0 or more than there are keys.
+    #[doc(hidden)] // For the command only.
+    pub fn lap(&self, len: usize) -> Result<Lap, Error> {
+        let most = self.keys.map_or(MAX_SLOTS, Keys::len);
+        within("the keys in a map", len, 1, most)?;
+        Ok(match self.keys {
+            None => lap::run(self.config()?, Generated, len, self.seed),
+            Some(keys) => lap::run(self.config()?, keys, len, self.seed),
+        })
+    }
+
     fn setup(&self, loads: &[f64]) -> Result<Setup, Error> {
         within("the number of trials", self.trials, 1, MAX_TRIALS)?;
         let setup = Setup {
@@ -178,7 +193,10 @@ impl<'a> Probe<'a> {
                 return Err(Error::invalid(message));
             }
         }
-        memory::check(slots as u64 * BYTES_PER_SLOT + self.trials as u64 * measure::TRIAL_BYTES)?;
+        memory::check(match self.keys {
+            None => setup.bytes::<Generated>(),
+            Some(_) => setup.bytes::<&Keys>(),
+        })?;
         Ok(setup)
     }
 

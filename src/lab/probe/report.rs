@@ -10,7 +10,8 @@ pub struct Report {
     pub slots: usize,
     /// The segments that share those slots. Both groups of a key lie in one.
     pub segments: usize,
-    /// The load at which a map with these settings grows a segment. The probe's table never does.
+    /// The load at which a map with these settings grows a segment. A small map that was not
+    /// sized in advance may double sooner. The probe's table never grows.
     pub growth_load: f64,
     /// Over the trials, the load just before the first insert that found no room.
     pub first_overflow: Spread,

@@ -88,5 +88,5 @@ pub struct Measured {
     /// Microseconds for a lookup.
     pub micros: Spread,
     /// The mean of `micros` with each capped at the 99th percentile, so that no stall decides.
-    pub(super) capped_micros: f64,
+    pub capped_micros: f64,
 }

@@ -1,5 +1,6 @@
 //! The lab's commands.
 
+mod advice;
 mod columns;
 mod probe;
 mod report;

@@ -5,8 +5,10 @@ use twochoice::lab::Spread;
 use twochoice::lab::probe::{AtLoad, Costs, Report};
 
 use super::cache::{Finding, Row, Subject};
+use super::race::{self, Race};
 use super::sweep::Setting;
 use super::{Findings, cachegrind};
+use crate::lab::advice::Entrant;
 
 pub(super) fn render(findings: &Findings) -> Value {
     json!({
@@ -15,18 +17,40 @@ pub(super) fn render(findings: &Findings) -> Value {
         "file_keys": findings.file_keys,
         "settings": Value::from_iter(findings.reports.iter().map(report)),
         "cache_misses": cache(&findings.cache),
+        "advice": advice(&findings.race),
     })
 }
 
-fn table(setting: Setting, slots: usize) -> Value {
+fn describe(setting: Setting) -> Value {
     json!({
         "choice": setting.choice(),
         "placement": setting.placement(),
         "delta": setting.delta,
         "group_slots": setting.group_slots,
         "moves": setting.moves,
-        "slots": slots,
+        "config": setting.config(),
     })
+}
+
+fn table(setting: Setting, slots: usize) -> Value {
+    let mut value = describe(setting);
+    value["slots"] = slots.into();
+    value
+}
+
+fn advice(race: &Race) -> Value {
+    let map = |entrant: &Entrant<Setting>| {
+        let mut value = describe(entrant.setting);
+        value["nanoseconds"] = entrant.time.into();
+        value["bytes"] = entrant.bytes.into();
+        value
+    };
+    let mut value = race.verdict.json(Setting::DEFAULT, describe);
+    value["goal"] = race::goal().into();
+    value["keys"] = race.keys.into();
+    value["default"] = map(&race.default);
+    value["others"] = race.others.iter().map(map).collect();
+    value
 }
 
 fn report((setting, report): &(Setting, Report)) -> Value {

@@ -5,6 +5,7 @@ mod cachegrind;
 mod hardware;
 mod json;
 mod key_file;
+mod race;
 mod sweep;
 mod text;
 
@@ -20,11 +21,16 @@ use crate::progress::Progress;
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
+#[command(after_help = "Examples:
+  twochoice probe
+  twochoice probe --delta 4,64 --moves 1,2 --load 0.8 --no-cache-misses
+  twochoice probe --keys users.txt --json")]
 pub struct Args {
     /// The size of the table [default: 61440, or one slot for each key of --keys]
     #[arg(long)]
     slots: Option<usize>,
     /// Take the keys from a text file, one on each line; - is standard input
+    /// [default: generated u64 keys]
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
     /// The encoding of that file [default: UTF-8 or UTF-16, as detected]
@@ -57,6 +63,7 @@ struct Findings {
     file_keys: Option<usize>,
     reports: Vec<(Setting, Report)>,
     cache: cache::Finding,
+    race: race::Race,
 }
 
 impl Args {
@@ -104,6 +111,8 @@ pub fn run(args: Args) -> Outcome {
     }
     drop(progress);
 
+    let len = (reports[0].1.slots as f64 * highest_load).round() as usize;
+    let race = race::run(&settings, probe, len, args.trials, args.seed)?;
     let cache = if args.no_cache_misses {
         cache::Finding::Skipped
     } else {
@@ -121,6 +130,7 @@ pub fn run(args: Args) -> Outcome {
         file_keys: keys.as_ref().map(Keys::len),
         reports,
         cache,
+        race,
     };
     output::print_line(if args.json {
         format!("{:#}", json::render(&findings))

@@ -1,7 +1,7 @@
 //! The flags that take lists, and the settings that they multiply out to.
 
-use twochoice::Placement;
 use twochoice::lab::probe::Probe;
+use twochoice::{Choice, Placement};
 
 use crate::failure::{Failure, Outcome};
 use crate::spellings::{self, ChoiceName, PlacementName};
@@ -13,7 +13,8 @@ const MAX_SETTINGS: usize = 10_000;
 #[derive(clap::Args)]
 #[command(next_help_heading = "The sweep (each takes a comma-separated list)")]
 pub struct Sweep {
-    /// Which pairs of groups may be a key's two candidates [default: near,groups]
+    /// Which pairs of groups may be a key's two candidates [default: near,groups, or near
+    /// if --delta is given]
     #[arg(long, value_delimiter = ',')]
     placement: Vec<PlacementName>,
     /// The greatest distance between a key's two groups; implies --placement near
@@ -58,7 +59,7 @@ impl Sweep {
             for &delta in &deltas {
                 for &group_slots in &self.group_slots {
                     settings.extend(self.moves.iter().map(|&moves| Setting {
-                        choice,
+                        choice: choice.into(),
                         delta,
                         group_slots,
                         moves,
@@ -87,9 +88,9 @@ impl Sweep {
 }
 
 /// One point of the sweep, at any load.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Setting {
-    choice: ChoiceName,
+    choice: Choice,
     /// `None` for `--placement groups`.
     pub delta: Option<usize>,
     pub group_slots: usize,
@@ -97,21 +98,42 @@ pub struct Setting {
 }
 
 impl Setting {
+    /// That of `Config::default()`.
+    pub const DEFAULT: Self = Self {
+        choice: Choice::FirstWithRoom,
+        delta: Some(256),
+        group_slots: 15,
+        moves: 2,
+    };
+
     pub fn probe<'a>(self) -> Probe<'a> {
         let near = |delta| Placement::Near { delta };
         Probe::new()
             .placement(self.delta.map_or(Placement::Groups, near))
-            .choice(self.choice.into())
+            .choice(self.choice)
             .group_slots(self.group_slots)
             .max_moves(self.moves)
     }
 
     pub fn choice(self) -> &'static str {
-        spellings::choice(self.choice.into())
+        spellings::choice(self.choice)
     }
 
     pub fn placement(self) -> &'static str {
         self.delta.map_or("groups", |_| "near")
+    }
+
+    /// A Rust expression for this setting, which needs no imports.
+    pub fn config(self) -> String {
+        let placement = match self.delta {
+            Some(delta) => format!("Near {{ delta: {delta} }}"),
+            None => "Groups".to_owned(),
+        };
+        let (choice, slots, moves) = (self.choice, self.group_slots, self.moves);
+        format!(
+            "twochoice::Config::default().placement(twochoice::Placement::{placement})\
+             .choice(twochoice::Choice::{choice:?}).group_slots({slots}).max_moves({moves})"
+        )
     }
 
     /// The flags that select this setting alone.

@@ -4,8 +4,10 @@ use twochoice::lab::Spread;
 use twochoice::lab::probe::{AtLoad, Costs, Report};
 
 use super::cache::{Finding, Row, Subject};
+use super::race::{self, Race};
 use super::sweep::Setting;
 use super::{Findings, cachegrind};
+use crate::lab::advice::Entrant;
 use crate::lab::columns;
 use crate::output::counted;
 
@@ -25,6 +27,8 @@ pub(super) fn render(findings: &Findings) -> String {
         operations("Misses", reports, |at| &at.misses),
         operations("Inserts", reports, |at| &at.inserts),
         cache(&findings.cache),
+        maps(&findings.race),
+        advice(&findings.race),
     ]
     .join("\n\n")
 }
@@ -88,6 +92,29 @@ fn operations(title: &str, reports: &[(Setting, Report)], pick: fn(&AtLoad) -> &
     ];
     let table = columns::render(&[&SETTING[..], &headings].concat(), &rows);
     format!("{title} (mean/p99/max)\n{table}")
+}
+
+fn maps(race: &Race) -> String {
+    let row = |entrant: &Entrant<Setting>| {
+        let mut cells = setting_cells(entrant.setting);
+        cells.push(format!("{:.1}", entrant.time));
+        cells.push(format!("{:.1}", entrant.bytes as f64 / race.keys as f64));
+        cells
+    };
+    let entrants = [&race.default].into_iter().chain(&race.others);
+    let rows: Vec<_> = entrants.map(row).collect();
+    let headings = [&SETTING[..], &["ns per operation", "bytes per key"]].concat();
+    format!(
+        "A HashMap that grows to {}, then has as many hits and misses (the default is first)\n{}",
+        counted(race.keys as u64, "key"),
+        columns::render(&headings, &rows)
+    )
+}
+
+fn advice(race: &Race) -> String {
+    let config = race.verdict.winner().unwrap_or(Setting::DEFAULT).config();
+    let (goal, verdict) = (race::goal(), race.verdict.explain(Setting::flags));
+    format!("Recommended Config\n{goal}\n{verdict}\n  {config}")
 }
 
 fn cache(finding: &Finding) -> String {

@@ -10,6 +10,7 @@ use super::Plan;
 use super::chart::{Chart, Scale, Series};
 use super::page::{Figure, Section};
 use crate::failure::Outcome;
+use crate::lab::seek::Race;
 
 /// No segment has more than 1,024 pages, so the last allows any pair.
 const DELTAS: [usize; 6] = [1, 4, 16, 64, 256, 1024];
@@ -51,14 +52,13 @@ fn line(
 
 pub fn section(plan: Plan, dir: &Path) -> Outcome<Section> {
     let (records, lookups) = (RECORDS / plan.divisor, LOOKUPS / plan.divisor);
-    let findings = Sweep::default()
+    let sweep = Sweep::default()
         .dir(dir)
         .placements(DELTAS.map(|delta| Placement::Near { delta }))
         .records(records)
         .lookups(lookups as usize)
-        .seed(plan.seed)
-        .run()?;
-    let rows = &findings.rows;
+        .seed(plan.seed);
+    let rows = &sweep.run()?.rows;
     let figure = |title, y, series, caption| Figure {
         title,
         chart: Chart {
@@ -126,19 +126,8 @@ pub fn section(plan: Plan, dir: &Path) -> Outcome<Section> {
         ),
     ));
 
-    notes.extend(findings.recommendations.iter().map(|advice| {
-        let shown = |placement: Option<_>| {
-            placement
-                .and_then(delta)
-                .map_or("unknown".into(), |delta| delta.to_string())
-        };
-        format!(
-            "Recommended Δ for these records under {}: {} on this device, {} on the modelled disk.",
-            name(advice.choice),
-            shown(advice.this_device),
-            shown(Some(advice.modelled_disk)),
-        )
-    }));
+    let advice = Race::run(&sweep, rows, plan.seed)?.explain();
+    notes.push(format!("Recommended flags for twochoice load. {advice}"));
     Ok(Section {
         title: "The table on disk",
         figures,

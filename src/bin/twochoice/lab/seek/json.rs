@@ -2,15 +2,17 @@
 
 use serde_json::{Value, json};
 use twochoice::Placement;
-use twochoice::lab::Spread;
 use twochoice::lab::seek::{Cache, Lookups, Recommendation, Row, SpinningDisk, UNCONSTRAINED};
+use twochoice::lab::{Error, Spread};
 
-use super::names;
+use super::race::{Basis, Race};
+use super::setting::{Setting, loadable};
+use super::{Findings, names};
 
-pub fn render(seed: u64, rows: &[Row], recommendations: &[Recommendation]) -> Value {
+pub(super) fn render(findings: &Findings) -> Value {
     let disk = SpinningDisk::MODEL;
     json!({
-        "seed": seed,
+        "seed": findings.seed,
         "model": {
             "turn_micros": disk.turn_micros,
             "track_pages": disk.track_pages,
@@ -18,15 +20,16 @@ pub fn render(seed: u64, rows: &[Row], recommendations: &[Recommendation]) -> Va
             "settle_micros": disk.settle_micros,
             "sweep_micros": disk.sweep_micros,
         },
-        "rows": rows.iter().map(row).collect::<Value>(),
-        "recommendations": recommendations.iter().map(recommendation).collect::<Value>(),
+        "rows": findings.rows.iter().map(row).collect::<Value>(),
+        "recommendations": findings.recommendations.iter().map(recommendation).collect::<Value>(),
+        "advice": advice(&findings.race),
     })
 }
 
 fn row(row: &Row) -> Value {
     let stats = &row.stats;
     json!({
-        "placement": if stats.placement == Placement::Groups { "groups" } else { "near" },
+        "placement": placement(stats.placement),
         "delta": delta(stats.placement),
         "choice": names::choice(stats.choice),
         "moves": stats.max_moves,
@@ -74,9 +77,46 @@ fn recommendation(advice: &Recommendation) -> Value {
     json!({
         "choice": names::choice(advice.choice),
         "moves": advice.max_moves,
-        "this_device": advice.this_device.map(delta),
-        "modelled_disk": delta(advice.modelled_disk),
+        "this_device": advice.this_device.map(loadable).map(delta),
+        "modelled_disk": delta(loadable(advice.modelled_disk)),
     })
+}
+
+fn advice(race: &Result<Race, Error>) -> Value {
+    let describe = |setting: Setting| {
+        json!({
+            "placement": placement(setting.placement),
+            "delta": delta(setting.placement),
+            "choice": names::choice(setting.choice),
+            "moves": setting.moves,
+            "flags": setting.flags(),
+        })
+    };
+    match race {
+        Ok(race) => {
+            let mut value = race.verdict.json(Setting::DEFAULT, describe);
+            value["goal"] = race.goal().into();
+            value["basis"] = match race.basis {
+                Basis::Measured => "measured".into(),
+                Basis::Modelled => "modelled".into(),
+            };
+            value["default"] = row(&race.default);
+            value
+        }
+        Err(error) => {
+            let mut value = describe(Setting::DEFAULT);
+            value["verdict"] = "not-compared".into();
+            value["reason"] = error.to_string().into();
+            value
+        }
+    }
+}
+
+fn placement(placement: Placement) -> &'static str {
+    match placement {
+        Placement::Groups => "groups",
+        _ => "near",
+    }
 }
 
 fn delta(placement: Placement) -> Value {

@@ -2,29 +2,39 @@
 
 mod json;
 mod names;
+mod race;
+mod setting;
+mod stand_in;
 mod text;
 
 use std::path::PathBuf;
 
 use twochoice::Placement;
-use twochoice::lab::seek::{Existing, Sweep, UNCONSTRAINED};
+use twochoice::lab::Error;
+use twochoice::lab::seek::{Existing, Recommendation, Row, Sweep, UNCONSTRAINED};
 
 use crate::failure::{Failure, Outcome};
 use crate::output;
 use crate::progress::Progress;
 use names::{ChoiceName, PlacementName};
+pub use race::Race;
+use stand_in::StandIn;
 
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  twochoice seek
+  twochoice seek --delta 4,16,64 --records 50000 --value-bytes 500
+  twochoice seek ports.tc --json")]
 pub struct Args {
-    /// A table of your own to measure, read-only, instead of a sweep
+    /// A table of your own to measure, read-only [default: a sweep of new tables]
     #[arg(conflicts_with = "sweep")]
     table: Option<PathBuf>,
-    /// The same as TABLE
+    /// The same as TABLE [default: a sweep of new tables]
     #[arg(long = "table", value_name = "TABLE", conflicts_with_all = ["table", "sweep"])]
     named_table: Option<PathBuf>,
-    /// Hits to make in each table, and as many misses [default: 1000]
-    #[arg(long)]
-    lookups: Option<usize>,
+    /// Hits to make in each table, and as many misses
+    #[arg(long, default_value_t = 1000)]
+    lookups: usize,
     /// Decides the keys that are looked up, and the hash of new tables
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -50,7 +60,8 @@ struct SweepArgs {
     #[arg(long, value_delimiter = ',',
         value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(0..=16))]
     moves: Vec<usize>,
-    /// Choice rules to try, which also decide how a lookup reads [default: both]
+    /// Choice rules to try, which also decide how a lookup reads
+    /// [default: first-with-room,lesser-loaded]
     #[arg(long, value_delimiter = ',')]
     choice: Vec<ChoiceName>,
     /// Records in each table [default: 200000]
@@ -121,24 +132,47 @@ fn progress_bar() -> impl FnMut(u64, u64) {
     }
 }
 
+/// Everything that the command prints.
+struct Findings {
+    seed: u64,
+    /// At least one. Their tables hold the same records.
+    rows: Vec<Row>,
+    recommendations: Vec<Recommendation>,
+    /// For a table of the user's.
+    stand_in: Option<StandIn>,
+    /// Such a table can be measured even where no other can be built beside it.
+    race: Result<Race, Error>,
+}
+
 pub fn run(args: Args) -> Outcome {
-    let (rows, recommendations) = match args.table.or(args.named_table) {
+    let (seed, lookups) = (args.seed, args.lookups);
+    let findings = match args.table.or(args.named_table) {
         Some(path) => {
-            let table = Existing::new(path).seed(args.seed);
-            let row =
-                set(table, args.lookups, Existing::lookups).run_with_progress(progress_bar())?;
-            (vec![row], Vec::new())
+            let table = Existing::new(&path).seed(seed).lookups(lookups);
+            let row = table.run_with_progress(progress_bar())?;
+            Findings {
+                seed,
+                recommendations: Vec::new(),
+                stand_in: Some(StandIn::like(&row)),
+                race: stand_in::race(&row, &path, lookups, seed),
+                rows: vec![row],
+            }
         }
         None => {
-            let sweep = args.sweep.into_sweep()?.seed(args.seed);
-            let findings =
-                set(sweep, args.lookups, Sweep::lookups).run_with_progress(progress_bar())?;
-            (findings.rows, findings.recommendations)
+            let sweep = args.sweep.into_sweep()?.seed(seed).lookups(lookups);
+            let found = sweep.run_with_progress(progress_bar())?;
+            Findings {
+                seed,
+                recommendations: found.recommendations,
+                stand_in: None,
+                race: Ok(Race::run(&sweep, &found.rows, seed)?),
+                rows: found.rows,
+            }
         }
     };
     output::print_line(if args.json {
-        format!("{:#}", json::render(args.seed, &rows, &recommendations))
+        format!("{:#}", json::render(&findings))
     } else {
-        text::render(&rows, &recommendations)
+        text::render(&findings)
     })
 }

@@ -1,38 +1,41 @@
 //! The figures as tables for a terminal.
 
-use twochoice::lab::seek::{Cache, Lookups, Recommendation, Row, SpinningDisk, UNCONSTRAINED};
+use twochoice::lab::seek::{Cache, Lookups, Row, SpinningDisk, UNCONSTRAINED};
 
-use super::names;
+use super::setting::Setting;
+use super::{Findings, names};
 use crate::lab::columns;
 use crate::output::counted;
 
-const RULE: &str = "\
-Of the values whose highest load is within 2 points of the best, this is the smallest
-whose mean lookup costs within 10% of the cheapest.";
-
-/// `rows` is not empty, and its tables hold the same records.
-pub fn render(rows: &[Row], recommendations: &[Recommendation]) -> String {
+pub(super) fn render(findings: &Findings) -> String {
+    let mut rows = findings.rows.clone();
+    // A stand-in has other records than the user's table, so their rows cannot be compared.
+    if let (Ok(race), None) = (&findings.race, findings.stand_in)
+        && !rows.contains(&race.default)
+    {
+        rows.push(race.default.clone());
+    }
+    let rows = &rows[..];
     let (key, value) = (rows[0].key_bytes, rows[0].value_bytes);
     let records = counted(rows[0].stats.len, "record");
     let mut parts = vec![
         format!("{records} of {key:.0} + {value:.0} bytes"),
         format!(
-            "Load, and pages between a key's two (traced)\n{}",
+            "Size, load, and pages between a key's two (traced)\n{}",
             placing(rows)
         ),
         format!("A cold hit\n{}", costs(rows, |row| &row.hits)),
         format!("A cold miss\n{}", costs(rows, |row| &row.misses)),
         notes(rows),
     ];
-    parts.push(if recommendations.is_empty() {
+    parts.extend(findings.stand_in.map(|like| {
         format!(
-            "To compare values of delta for records of this size, run\n  \
-             twochoice seek --key-bytes {:.0} --value-bytes {value:.0} --dir FOLDER",
-            key.max(1.0)
+            "To compare more settings for records of this size, run this in the table's folder:\n  \
+             twochoice seek {}",
+            like.flags()
         )
-    } else {
-        format!("Recommended delta\n{}\n{RULE}", advice(recommendations))
-    });
+    }));
+    parts.push(advice(findings));
     parts.join("\n\n")
 }
 
@@ -56,10 +59,13 @@ fn table(rows: &[Row], headings: &[&str], cells: impl Fn(&Row) -> Vec<String>) -
 
 fn placing(rows: &[Row]) -> String {
     let percent = |share: f64| format!("{:.1}%", share * 100.0);
-    let headings = ["load", "highest", "median", "p99", "max", "wrapped"];
+    let headings = [
+        "file KiB", "load", "highest", "median", "p99", "max", "wrapped",
+    ];
     let lines = table(rows, &headings, |row| {
         let distance = row.hits.distance;
         vec![
+            (row.stats.file_bytes >> 10).to_string(),
             percent(row.stats.load()),
             percent(row.highest_load),
             distance.median.to_string(),
@@ -126,15 +132,14 @@ fn notes(rows: &[Row]) -> String {
     notes
 }
 
-fn advice(recommendations: &[Recommendation]) -> String {
-    let line = |advice: &Recommendation| {
-        vec![
-            names::choice(advice.choice).into(),
-            advice.max_moves.to_string(),
-            advice.this_device.map_or("-".into(), names::delta),
-            names::delta(advice.modelled_disk),
-        ]
+fn advice(findings: &Findings) -> String {
+    let advice = match &findings.race {
+        Ok(race) => race.explain(),
+        Err(error) => format!(
+            "No table could be built to compare with: {error}.\n\
+             Without a comparison, use the default:\n  {}",
+            Setting::DEFAULT.flags()
+        ),
     };
-    let lines: Vec<_> = recommendations.iter().map(line).collect();
-    columns::render(&["choice", "moves", "this device", "modelled disk"], &lines)
+    format!("Recommended flags for twochoice load\n{advice}")
 }
