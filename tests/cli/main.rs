@@ -4,6 +4,7 @@
 mod backup;
 mod compressed;
 mod dump;
+mod edge_lists;
 mod layouts;
 #[cfg(target_os = "linux")]
 mod limits;

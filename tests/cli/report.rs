@@ -38,6 +38,10 @@ fn the_page_stands_alone_and_has_every_plot() {
     let occupied = one_choice["points"][0][1].as_f64().unwrap();
     assert!((occupied - 0.632).abs() < 0.01, "{one_choice}");
 
+    // The order that the caption gives for 0.7 balls in a bin.
+    let crowded = [0, 1, 2, 3].map(|line| plots[1]["series"][line]["points"][3][1].as_f64());
+    assert!(crowded.is_sorted_by(|a, b| a > b), "{crowded:?}");
+
     assert!(page.contains("a&amp;b"));
     for absent in [
         "a&b", "<i>", "<script", "<link", "<img", "src=", "href=", "NaN",

@@ -122,6 +122,59 @@ fn aligned_groups_chosen_by_total_do_best() {
 }
 
 #[test]
+fn the_tie_rule_is_reported_and_stating_the_default_changes_nothing() {
+    for (process, own, other) in [
+        ("d-choice", "random", "left"),
+        ("d-left", "left", "random"),
+        ("ring --moves 1", "random", "left"),
+        ("bipartite --delta 200", "left", "random"),
+        ("groups", "left", "random"),
+        ("groups-unaligned", "random", "left"),
+        ("groups-least-bin", "random", "left"),
+    ] {
+        let run = |ties: &str| sim(&format!("{process} --bins 400 {ties}"));
+        let (unstated, changed) = (run(""), run(&format!("--ties {other}")));
+        assert_eq!([&unstated["ties"], &changed["ties"]], [own, other]);
+        assert_eq!(unstated, run(&format!("--ties {own}")));
+        assert_ne!(unstated["load_fractions"], changed["load_fractions"]);
+    }
+    assert!(sim("one-choice --bins 9").get("ties").is_none());
+}
+
+#[test]
+fn ties_to_the_left_help_only_with_choices_from_parts() {
+    // The fluid limits of two choices, and of Vöcking's rule.
+    for (flags, expected) in [
+        ("d-choice --ties left", 0.00889),
+        ("d-left --ties random", 0.00889),
+        ("bipartite --delta 30000 --ties random", 0.00889),
+        ("groups-least-bin --choices 2 --ties left", 0.00448),
+    ] {
+        let measured = tail(flags, 3);
+        assert!((measured - expected).abs() < 0.001, "{flags}: {measured}");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_cap_on_memory_refuses_only_what_does_not_fit() {
+    let sandbox = Sandbox::new();
+    for cap in ["-v 80000", "-d 24000"] {
+        let run = |input: &str, flags: &str| {
+            let script = format!("ulimit {cap}; {input} exec \"$0\" sim --process {flags}");
+            let mut shell = sandbox.program("sh");
+            shell.args(["-c", &script, env!("CARGO_BIN_EXE_twochoice")]);
+            crate::sandbox::finish(&mut shell, "")
+        };
+        run("", "ring --bins 1000000 --balls 9").succeeds();
+        run("", "ring --bins 100000000").fails(&["--bins 100000000", "memory"]);
+        run("", "ring --bins 3000000 --moves 1").fails(&["--moves 1", "memory"]);
+        let endless = "seq -f '%0999.0f 1' inf |";
+        run(endless, "graph --edges -").fails(&["too large", "memory"]);
+    }
+}
+
+#[test]
 fn no_ball_is_lost_under_a_heavy_load() {
     for flags in [
         "one-choice",
@@ -171,7 +224,13 @@ fn the_spread_and_the_bound_are_reported() {
         .run("sim --process ring --bins 1000")
         .succeeds();
     let table = String::from_utf8(table).unwrap();
-    for phrase in ["delta 16", "max load", "asymptotic", "balls a second"] {
+    for phrase in [
+        "delta 16",
+        "ties random",
+        "max load",
+        "asymptotic",
+        "balls a second",
+    ] {
         assert!(table.contains(phrase), "{table}");
     }
 }
@@ -196,6 +255,8 @@ fn meaningless_and_oversized_parameters_are_refused() {
         ("ring --bins 10 --delta 6", "half of the bins"),
         ("ring --bins 10 --choices 2", "--choices does not apply"),
         ("d-left --bins 10 --moves 1", "--moves does not apply"),
+        ("one-choice --bins 9 --ties left", "--ties does not apply"),
+        ("d-left --bins 9 --choices 1 --ties left", "has a choice"),
         ("d-choice --bins 10 --choices 0", "choices must be"),
         ("regular --bins 11 --delta 3", "even"),
         ("regular --bins 2000000000 --delta 4000", "memory"),

@@ -2,7 +2,7 @@
 
 use std::f64::consts::LN_2;
 
-use super::{Process, Simulation};
+use super::{Process, Simulation, Ties};
 
 /// An asymptotic statement about the greatest load. It is no limit at any finite size.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +29,7 @@ impl Bound {
             .map(|degree| ln / (degree / ln.powi(4)).ln())
             .filter(|&term| term > 0.0);
         let moves = f64::from(simulation.moves);
+        let is_symmetric = simulation.tie_rule() == Some(Ties::Random);
 
         let (source, formula, value) = match simulation.process {
             Process::OneChoice
@@ -43,10 +44,20 @@ impl Bound {
                 "ln ln n / ln d + O(1) above the mean",
                 heavy(lnln / f64::from(choices).ln()),
             ),
+            Process::DLeft { choices } if is_symmetric => (
+                "Section 1 (Vöcking)",
+                "at least ln ln n / (d ln φ_d) - O(1), for n balls and any tie rule",
+                light(lnln / (f64::from(choices) * phi(choices).ln())),
+            ),
             Process::DLeft { choices } => (
                 "Section 1 (Vöcking, Berenbrink et al.)",
                 "ln ln n / (d ln φ_d) + O(1) above the mean",
                 heavy(lnln / (f64::from(choices) * phi(choices).ln())),
+            ),
+            Process::Groups { choices, groups } if is_symmetric => (
+                "Section 1",
+                "2 log₂ ln n / d + O(1), for n balls and 2 groups",
+                light(2.0 * lnln / (LN_2 * f64::from(choices))).filter(|_| groups == 2),
             ),
             Process::Groups { choices, groups } => (
                 "Theorem 4.1",

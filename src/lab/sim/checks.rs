@@ -29,6 +29,9 @@ pub(super) fn check(simulation: &Simulation) -> Result<(), Error> {
     let why = " (2^40 over all trials)";
     within("balls", balls, 1..=MAX_BALLS / u64::from(trials), why)?;
     check_process(&simulation.process, bins)?;
+    if simulation.ties.is_some() && simulation.process.own_ties().is_none() {
+        return Err(Error::invalid("ties apply only where a ball has a choice"));
+    }
     check_moves(simulation)
 }
 

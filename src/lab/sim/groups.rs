@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::Ties;
 use super::edges::{Edges, Halves, below};
 use super::loads::Load;
 use crate::placement::{Side, lesser_loaded};
@@ -19,9 +20,17 @@ pub(super) fn least_of_uniform<L: Load>(loads: &[L], choices: u32, rng: &mut Rng
     })
 }
 
+/// The same, with ties to the lowest bin.
+pub(super) fn leftmost_of_uniform<L: Load>(loads: &[L], choices: u32, rng: &mut Rng) -> usize {
+    let bins = (0..choices).map(|_| below(rng, loads.len()));
+    let least = bins.min_by_key(|&bin| (loads[bin], bin));
+    least.expect("a ball has choices")
+}
+
 /// Aligned groups of bins, in parts whose sizes differ by at most one group.
 pub(super) struct Aligned {
     width: usize,
+    ties: Ties,
     /// The first group of each part, and then the number of groups.
     borders: Vec<usize>,
     /// Two equal parts are the tables' own graph.
@@ -31,12 +40,13 @@ pub(super) struct Aligned {
 }
 
 impl Aligned {
-    pub(super) fn new(bins: usize, choices: u32, parts: u32) -> Self {
+    pub(super) fn new(bins: usize, choices: u32, parts: u32, ties: Ties) -> Self {
         let width = (choices / parts) as usize;
         let groups = (bins / width) as u64;
         let border = |part| (groups * u64::from(part) / u64::from(parts)) as usize;
         Self {
             width,
+            ties,
             borders: (0..=parts).map(border).collect(),
             halves: (parts == 2 && groups.is_multiple_of(2)).then(|| Halves::new(groups as u32)),
             starts: vec![0; parts as usize],
@@ -59,15 +69,10 @@ impl Aligned {
     pub(super) fn by_total<L: Load>(&mut self, loads: &[L], rng: &mut Rng) -> usize {
         self.draw(rng);
         let bins = |start: usize| start..start + self.width;
-        let mut best = (u64::MAX, 0);
-        for &start in &self.starts {
-            let total = loads[bins(start)].iter().map(|&load| load.into()).sum();
-            if lesser_loaded(best.0, total) == Side::Second {
-                best = (total, start);
-            }
-        }
+        let total = |start| loads[bins(start)].iter().map(|&load| load.into()).sum();
+        let start = self.ties.least(self.starts.iter().copied(), total, rng);
         // Bins of one group are always drawn together, so which of them wins a tie is immaterial.
-        let least = bins(best.1).min_by_key(|&bin| loads[bin]);
+        let least = bins(start).min_by_key(|&bin| loads[bin]);
         least.expect("a group has bins")
     }
 
@@ -76,20 +81,22 @@ impl Aligned {
         self.draw(rng);
         let starts = self.starts.iter();
         let bins = starts.flat_map(|&start| start..start + self.width);
-        random_least(bins, |bin| loads[bin].into(), rng)
+        self.ties.least(bins, |bin| loads[bin].into(), rng)
     }
 }
 
 /// Disjoint runs of bins that start anywhere on a ring (Theorem 4.2).
 pub(super) struct Unaligned {
     width: usize,
+    ties: Ties,
     starts: Vec<usize>,
 }
 
 impl Unaligned {
-    pub(super) fn new(choices: u32, runs: u32) -> Self {
+    pub(super) fn new(choices: u32, runs: u32, ties: Ties) -> Self {
         Self {
             width: (choices / runs) as usize,
+            ties,
             starts: vec![0; runs as usize],
         }
     }
@@ -114,28 +121,7 @@ impl Unaligned {
         let bins = |start: usize| (start..start + self.width).map(wrap);
         let load = |bin: usize| -> u64 { loads[bin].into() };
         let total = |start| bins(start).map(load).sum();
-        let start = random_least(self.starts.iter().copied(), total, rng);
-        random_least(bins(start), load, rng)
+        let start = self.ties.least(self.starts.iter().copied(), total, rng);
+        self.ties.least(bins(start), load, rng)
     }
-}
-
-/// A uniform one of the `items` with the least `load`.
-fn random_least(
-    items: impl Iterator<Item = usize>,
-    load: impl Fn(usize) -> u64,
-    rng: &mut Rng,
-) -> usize {
-    let (mut best, mut least, mut ties) = (0, u64::MAX, 0);
-    for item in items {
-        let load = load(item);
-        if load < least {
-            (best, least, ties) = (item, load, 1);
-        } else if load == least {
-            ties += 1;
-            if below(rng, ties) == 0 {
-                best = item;
-            }
-        }
-    }
-    best
 }

@@ -19,10 +19,12 @@ mod edges;
 mod groups;
 mod loads;
 mod moves;
+mod names;
 mod network;
 mod process;
 mod regular;
 mod summary;
+mod ties;
 mod trial;
 
 use std::sync::Mutex;
@@ -33,10 +35,18 @@ use fastrand::Rng;
 
 use super::{Error, memory};
 pub use bound::Bound;
+#[doc(hidden)]
+pub use names::{NamedGraph, Node};
 pub use network::Network;
 pub use process::Process;
 use summary::Tally;
 pub use summary::{Level, Summary};
+pub use ties::Ties;
+
+/// A trial's seed and greatest load, with the copies that sort and print them.
+const TRIAL_BYTES: u64 = 64;
+/// The address space of a thread's stack, and of the arena that glibc reserves for it.
+const THREAD_BYTES: u64 = 66 << 20;
 
 /// A process, its size, and how often to repeat it.
 #[derive(Clone, Debug)]
@@ -46,6 +56,8 @@ pub struct Simulation {
     bins: u64,
     balls: u64,
     moves: u32,
+    /// `None` for the process's own rule.
+    ties: Option<Ties>,
     trials: u32,
     seed: u64,
 }
@@ -58,6 +70,7 @@ impl Simulation {
             bins,
             balls: bins,
             moves: 0,
+            ties: None,
             trials: 10,
             seed: 0,
         }
@@ -72,6 +85,12 @@ impl Simulation {
     /// loaded bin within reach takes the load (section 3). Only for a process on a graph.
     pub fn max_moves(self, moves: u32) -> Self {
         Self { moves, ..self }
+    }
+
+    /// Breaks ties by this rule, in place of the process's own. Only where a ball has a choice.
+    pub fn ties(self, ties: Ties) -> Self {
+        let ties = Some(ties);
+        Self { ties, ..self }
     }
 
     /// Sets the number of independent trials.
@@ -99,12 +118,17 @@ impl Simulation {
     pub fn run_with_progress(&self, progress: impl Fn(u64) + Sync) -> Result<Summary, Error> {
         checks::check(self)?;
         let bytes = trial::bytes(self);
-        memory::check(bytes)?;
+        memory::check(bytes.saturating_add(TRIAL_BYTES * u64::from(self.trials)))?;
         let cores = thread::available_parallelism().map_or(1, usize::from);
         // Threads beyond the first leave half of the memory to the rest of the machine.
-        let fitting = (memory::available() / 2 / bytes).max(1);
+        let fitting = (memory::available() / 2 / (bytes + THREAD_BYTES)).max(1);
         let threads = fitting.min(cores as u64).min(self.trials.into());
         Ok(self.run_on(threads as usize, &progress))
+    }
+
+    /// The rule in force, or `None` if a ball has no choice.
+    fn tie_rule(&self) -> Option<Ties> {
+        self.ties.or(self.process.own_ties())
     }
 
     fn run_on(&self, threads: usize, progress: &(dyn Fn(u64) + Sync)) -> Summary {

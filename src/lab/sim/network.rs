@@ -28,32 +28,43 @@ impl Network {
         let mut pairs: Vec<[u64; 2]> = Vec::new();
         for (a, b) in edges {
             if pairs.len() >= 1 << 20 && pairs.len().is_power_of_two() {
-                // Room for this list to double, and for what is made from it.
-                memory::check(pairs.len() as u64 * 64)?;
+                // Room for this list to double.
+                memory::check(2 * size_of_val(pairs.as_slice()) as u64)?;
             }
-            pairs.push([a.min(b), a.max(b)]);
+            pairs.push([a, b]);
         }
-        pairs.sort_unstable();
-        pairs.dedup();
+        if pairs.len() >= 1 << 20 {
+            // Room for the ids and the ends.
+            memory::check(2 * size_of_val(pairs.as_slice()) as u64)?;
+        }
         let mut ids = pairs.as_flattened().to_vec();
         ids.sort_unstable();
         ids.dedup();
-        if ids.len() > Graph::MAX_BUCKETS as usize {
-            return Err(Error::invalid("the graph has more than 2^31 nodes"));
-        }
+        check_nodes(ids.len())?;
         let rank = |id| ids.partition_point(|&other| other < id) as u32;
-        let proper = pairs.iter().filter(|[a, b]| a != b);
-        let ends: Vec<[u32; 2]> = proper.map(|pair| pair.map(rank)).collect();
+        let ends = pairs.iter().map(|pair| pair.map(rank));
+        Self::numbered(ends.collect(), ids.len())
+    }
+
+    /// The graph with these edges between the numbers below `nodes`.
+    pub(super) fn numbered(mut ends: Vec<[u32; 2]>, nodes: usize) -> Result<Self, Error> {
+        ends.retain_mut(|pair| {
+            pair.sort_unstable();
+            pair[0] != pair[1]
+        });
+        ends.sort_unstable_by_key(|&[a, b]| u64::from(a) << 32 | u64::from(b));
+        ends.dedup();
+        ends.shrink_to_fit();
         if ends.is_empty() {
             return Err(Error::invalid("no edge joins two different nodes"));
         }
-        let mut degrees = vec![0u32; ids.len()];
+        let mut degrees = vec![0u32; nodes];
         for &node in ends.as_flattened() {
             degrees[node as usize] += 1;
         }
         Ok(Self {
             ends: Arc::new(ends),
-            nodes: ids.len() as u64,
+            nodes: nodes as u64,
             min_degree: degrees.iter().min().map_or(0, |&degree| degree.into()),
             max_degree: degrees.iter().max().map_or(0, |&degree| degree.into()),
         })
@@ -82,6 +93,13 @@ impl Network {
     pub(super) fn ends(&self) -> &[[u32; 2]] {
         &self.ends
     }
+}
+
+pub(super) fn check_nodes(nodes: usize) -> Result<(), Error> {
+    if nodes > Graph::MAX_BUCKETS as usize {
+        return Err(Error::invalid("the graph has more than 2^31 nodes"));
+    }
+    Ok(())
 }
 
 impl fmt::Debug for Network {

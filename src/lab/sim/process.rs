@@ -1,8 +1,9 @@
 //! The processes and their parameters.
 
-use super::Network;
+use super::{Network, Ties};
 
-/// How a ball finds its bin. Ties are random unless a variant says otherwise.
+/// How a ball finds its bin. Ties are random unless a variant says otherwise, or
+/// [`Simulation::ties`](super::Simulation::ties) does.
 ///
 /// On a graph, a ball picks a uniform edge and goes to its lesser loaded end.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -69,6 +70,15 @@ pub enum Process {
 }
 
 impl Process {
+    /// The rule that the paper gives it, or `None` if a ball has no choice.
+    pub(super) fn own_ties(&self) -> Option<Ties> {
+        match self {
+            Self::OneChoice | Self::DChoice { choices: 1 } | Self::DLeft { choices: 1 } => None,
+            Self::DLeft { .. } | Self::Bipartite { .. } | Self::Groups { .. } => Some(Ties::Left),
+            _ => Some(Ties::Random),
+        }
+    }
+
     /// The greatest degree of the graph on `bins` bins, if the process is on a graph.
     pub(super) fn max_degree(&self, bins: u64) -> Option<u64> {
         Some(match *self {

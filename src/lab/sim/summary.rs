@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::trial::Trial;
-use super::{Bound, Simulation};
+use super::{Bound, Simulation, Ties};
 use crate::lab::Spread;
 
 /// The loads that a [`Simulation`] produced.
@@ -21,6 +21,8 @@ pub struct Summary {
     pub levels: Vec<Level>,
     /// What the paper says of the greatest load.
     pub bound: Bound,
+    /// How ties were broken, or `None` if a ball had no choice.
+    pub ties: Option<Ties>,
     /// The time spent throwing balls, summed over the trials. Only this varies between runs.
     pub throwing_time: Duration,
 }
@@ -91,6 +93,7 @@ impl Tally {
             max_loads: self.max_loads,
             levels: self.sums.into_iter().map(level).collect(),
             bound: Bound::of(simulation),
+            ties: simulation.tie_rule(),
             throwing_time: self.throwing_time,
         }
     }

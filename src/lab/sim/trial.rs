@@ -5,11 +5,12 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 
 use super::edges::{Bipartite, Cliques, Edges, Ring, below};
-use super::groups::{Aligned, Unaligned, least_of_uniform};
+use super::groups::{Aligned, Unaligned, least_of_uniform, leftmost_of_uniform};
 use super::loads::{Histogram, Load, histogram};
 use super::moves::MovingBins;
 use super::regular::Regular;
-use super::{Process, Simulation};
+use super::ties::Reordered;
+use super::{Process, Simulation, Ties};
 use crate::placement::lesser_loaded;
 
 /// Balls between two reports of progress.
@@ -29,16 +30,24 @@ fn is_light(simulation: &Simulation) -> bool {
 /// About the most memory that one trial takes.
 pub(super) fn bytes(simulation: &Simulation) -> u64 {
     let &Simulation { bins, balls, .. } = simulation;
+    let edge_ends = |degree: u64| match simulation.process {
+        Process::Graph(ref network) => 2 * network.edges(),
+        Process::Bipartite { delta } => 2 * u64::from(delta) * degree,
+        _ => bins * degree,
+    };
     let loads = match simulation.process.max_degree(bins) {
-        Some(degree) if simulation.moves > 0 => MovingBins::bytes(bins, balls.min(bins * degree)),
+        Some(degree) if simulation.moves > 0 => {
+            MovingBins::bytes(bins, balls.min(edge_ends(degree)))
+        }
         _ if is_light(simulation) => bins,
         _ => bins * 8,
     };
-    let graph = match simulation.process {
-        Process::Regular { delta } => (bins * (u64::from(delta) + 1)).saturating_mul(8),
-        _ => 0,
+    let Process::Regular { delta } = simulation.process else {
+        return loads;
     };
-    loads.saturating_add(graph)
+    // The lists from which the graph is drawn are freed before the bins are made.
+    let graph = bins * u64::from(delta) * 4;
+    graph.saturating_add(loads.max(graph + bins * 4))
 }
 
 pub(super) fn run(simulation: &Simulation, seed: u64, progress: &dyn Fn(u64)) -> Trial {
@@ -64,13 +73,17 @@ impl Thrower<'_> {
     fn run<L: Load>(mut self) -> Trial {
         let simulation = self.simulation;
         let bins = simulation.bins as usize;
+        let ties = simulation.tie_rule().unwrap_or(Ties::Left);
         match simulation.process {
             Process::OneChoice => self.fill::<L>(|_, rng| below(rng, bins)),
+            Process::DChoice { choices } if ties == Ties::Left => {
+                self.fill::<L>(|loads, rng| leftmost_of_uniform(loads, choices, rng))
+            }
             Process::DChoice { choices } => {
                 self.fill::<L>(|loads, rng| least_of_uniform(loads, choices, rng))
             }
             Process::DLeft { choices } => {
-                let mut singles = Aligned::new(bins, choices, choices);
+                let mut singles = Aligned::new(bins, choices, choices, ties);
                 self.fill::<L>(|loads, rng| singles.by_total(loads, rng))
             }
             Process::Ring { delta } => self.on_graph::<L>(&Ring::new(bins as u32, delta)),
@@ -89,21 +102,30 @@ impl Thrower<'_> {
             }
             Process::Graph(ref network) => self.on_graph::<L>(network),
             Process::Groups { choices, groups } => {
-                let mut aligned = Aligned::new(bins, choices, groups);
+                let mut aligned = Aligned::new(bins, choices, groups, ties);
                 self.fill::<L>(|loads, rng| aligned.by_total(loads, rng))
             }
             Process::GroupsUnaligned { choices, groups } => {
-                let mut unaligned = Unaligned::new(choices, groups);
+                let mut unaligned = Unaligned::new(choices, groups, ties);
                 self.fill::<L>(|loads, rng| unaligned.by_total(loads, rng))
             }
             Process::GroupsLeastBin { choices, groups } => {
-                let mut aligned = Aligned::new(bins, choices, groups);
+                let mut aligned = Aligned::new(bins, choices, groups, ties);
                 self.fill::<L>(|loads, rng| aligned.by_least_bin(loads, rng))
             }
         }
     }
 
     fn on_graph<L: Load>(self, edges: &impl Edges) -> Trial {
+        match self.simulation.ties {
+            Some(ties) if Some(ties) != self.simulation.process.own_ties() => {
+                self.on_edges::<L>(&Reordered { edges, ties })
+            }
+            _ => self.on_edges::<L>(edges),
+        }
+    }
+
+    fn on_edges<L: Load>(self, edges: &impl Edges) -> Trial {
         let &Simulation { bins, moves, .. } = self.simulation;
         if moves == 0 {
             return self.fill::<L>(|loads, rng| {

@@ -1,6 +1,6 @@
 //! The plots of the paper's processes.
 
-use twochoice::lab::sim::{Process, Simulation};
+use twochoice::lab::sim::{Process, Simulation, Ties};
 
 use super::Plan;
 use super::chart::{Chart, Scale, Series};
@@ -54,59 +54,59 @@ fn ring(plan: Plan) -> Outcome<Figure> {
         chart: tails(plan, [one].into_iter().chain(rings).chain([two]))?,
         caption: format!(
             "With {} balls in as many bins, even a neighbour as second choice cuts the tail \
-             sharply, and a small Δ comes close to two free choices (Theorems 2.1 and 2.2). A \
-             line ends at its greatest load.",
+             sharply. As Δ grows, the tail nears that of two free choices (Theorems 2.1 and 2.2). \
+             A line ends at its greatest load.",
             bins(plan)
         ),
         command: command(plan, "ring --delta 4"),
     })
 }
 
+/// With one ball for each bin, the processes hardly differ in the share of bins with two balls, and
+/// none has three. The theorems are about the far tail, which fewer balls bring within sight.
 fn groups(plan: Plan) -> Outcome<Figure> {
-    const CHOICES: [u32; 3] = [2, 4, 8];
-    let crowded = |process| -> Outcome<f64> {
-        let simulation = Simulation::new(process, bins(plan)).trials(TRIALS);
-        Ok(simulation.seed(plan.seed).run()?.fraction_at_least(2))
+    let (choices, groups) = (8, 2);
+    let balls = |tenths: u32| bins(plan) * u64::from(tenths) / 10;
+    let processes = [
+        (
+            "least bin of two groups",
+            Process::GroupsLeastBin { choices, groups },
+        ),
+        ("d random bins", Process::DChoice { choices }),
+        (
+            "two unaligned groups",
+            Process::GroupsUnaligned { choices, groups },
+        ),
+        ("two aligned groups", Process::Groups { choices, groups }),
+    ];
+    let tail = |(name, process): (&str, Process)| {
+        let point = |tenths| {
+            let simulation = Simulation::new(process.clone(), bins(plan)).balls(balls(tenths));
+            let simulation = simulation.ties(Ties::Random).trials(TRIALS);
+            let crowded = simulation.seed(plan.seed).run()?.fraction_at_least(2);
+            Ok((f64::from(tenths) / 10.0, crowded))
+        };
+        Ok(Series {
+            name: name.into(),
+            points: (4..=10).map(point).collect::<Outcome<_>>()?,
+        })
     };
-    let (mut series, groups) = (Vec::new(), 2);
-    for choices in CHOICES {
-        let processes = [
-            (
-                "least bin of two groups",
-                Process::GroupsLeastBin { choices, groups },
-            ),
-            (
-                "two unaligned groups",
-                Process::GroupsUnaligned { choices, groups },
-            ),
-            ("d random bins", Process::DChoice { choices }),
-            ("two aligned groups", Process::Groups { choices, groups }),
-        ];
-        let random = crowded(Process::DChoice { choices })?;
-        for (index, (name, process)) in processes.into_iter().enumerate() {
-            if index == series.len() {
-                series.push(Series {
-                    name: name.into(),
-                    points: Vec::new(),
-                });
-            }
-            series[index]
-                .points
-                .push((choices.into(), crowded(process)? / random));
-        }
-    }
+    let flags = format!("--choices {choices} --ties random --balls {}", balls(7));
     Ok(Figure {
         title: "Aligned groups, unaligned groups and d random choices",
         chart: Chart {
-            x: ("d (bins looked at)", Scale::Log),
-            y: ("Bins with load ≥ 2, relative to d random", Scale::Linear),
-            series,
+            x: ("Mean load (balls per bin)", Scale::Linear),
+            y: ("Fraction of bins with load ≥ 2", Scale::Log),
+            series: processes.into_iter().map(tail).collect::<Outcome<_>>()?,
         },
-        caption: "With one ball for each bin, lower is more even. Two aligned groups, chosen by \
-                  their totals, need two memory accesses and still beat d random bins (Theorem \
-                  4.1); without the alignment or the totals they do not (Theorems 4.2 and 4.3)."
-            .into(),
-        command: command(plan, "groups --choices 4"),
+        caption: format!(
+            "Each ball looks at d = {choices} bins, and every process breaks ties at random. At \
+             one ball for each bin, aligned groups are no better than d random bins. With fewer \
+             balls, a second ball in a bin is far out in the tail, and there aligned groups are \
+             best (Theorem 4.1). They gain less without the alignment, and nothing without the \
+             totals (Theorems 4.2 and 4.3). A line starts where some bin first had two balls."
+        ),
+        command: command(plan, &format!("groups {flags}")),
     })
 }
 
@@ -160,11 +160,13 @@ fn cliques(plan: Plan) -> Outcome<Figure> {
             series: processes.into_iter().map(gaps).collect::<Outcome<_>>()?,
         },
         caption: format!(
-            "Among {BINS} bins, two free choices keep the fullest a fixed distance above the \
-             mean, while disjoint cliques cannot trade balls and drift apart (Lemma 2.4)."
+            "Among {BINS} bins, two free choices keep the fullest about two balls above the mean. \
+             Disjoint cliques cannot trade balls, and drift apart (Lemma 2.4)."
         ),
         command: format!(
-            "twochoice sim --process cliques --delta 32 --bins {BINS} --balls 1024000"
+            "twochoice sim --process cliques --delta 32 --bins {BINS} --balls 102400 \
+             --trials {TRIALS} --seed {}",
+            plan.seed
         ),
     })
 }

@@ -17,6 +17,9 @@ use crate::output;
 use crate::progress::Progress;
 
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  twochoice report --quick
+  twochoice report --out report.html --seed 7 --json")]
 pub struct Args {
     /// The page to write
     #[arg(long, value_name = "FILE", default_value = "twochoice-report.html")]

@@ -3,17 +3,22 @@
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use twochoice::lab::sim::Process;
+use twochoice::lab::sim::{Process, Ties};
 
-use super::{Setup, edge_list};
+use super::Setup;
+use super::edge_list::{self, Columns, Format, Stated};
 use crate::failure::{Failure, Outcome};
 
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  twochoice sim --process ring --bins 100000 --delta 4
+  twochoice sim --process groups --bins 100000 --choices 8 --ties random
+  twochoice sim --process graph --edges edges.txt --moves 1 --json")]
 pub struct Args {
     /// How a ball finds its bin
     #[arg(long, value_name = "P")]
     process: Kind,
-    /// The number of bins; required except for graph, where it defaults to the nodes
+    /// The number of bins; required except for graph [default: the graph's nodes]
     #[arg(long, value_name = "N")]
     bins: Option<u64>,
     /// The number of balls in each trial [default: N]
@@ -32,9 +37,19 @@ pub struct Args {
     /// On a graph: the most balls that a new one may move (section 3) [default: 0]
     #[arg(long, value_name = "h")]
     moves: Option<u32>,
-    /// graph: the edge list, as SNAP or a spreadsheet saves it
+    /// Which of several equally loaded bins or groups takes a ball [default: left for d-left,
+    /// groups and bipartite, and otherwise random]
+    #[arg(long, value_name = "RULE")]
+    ties: Option<TieRule>,
+    /// graph: the edge list, which may be compressed; - is standard input
     #[arg(long, value_name = "FILE")]
     edges: Option<PathBuf>,
+    /// graph: what a row of FILE holds [default: detected]
+    #[arg(long, value_name = "FORMAT")]
+    format: Option<Format>,
+    /// graph: the columns of an edge's ends, counted from 1 [default: by the header, or else 1,2]
+    #[arg(long, value_name = "A,B")]
+    columns: Option<Columns>,
     /// graph: the line of FILE's header, or 0 if it has none [default: detected]
     #[arg(long, value_name = "LINE")]
     header: Option<u64>,
@@ -78,6 +93,23 @@ enum Kind {
     GroupsLeastBin,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum TieRule {
+    /// The one with the lowest number
+    Left,
+    /// Each with the same chance
+    Random,
+}
+
+impl From<TieRule> for Ties {
+    fn from(rule: TieRule) -> Self {
+        match rule {
+            TieRule::Left => Self::Left,
+            TieRule::Random => Self::Random,
+        }
+    }
+}
+
 impl Kind {
     fn name(self) -> String {
         let value = self.to_possible_value().expect("no process is hidden");
@@ -89,10 +121,10 @@ impl Kind {
             Self::OneChoice => &[],
             Self::DChoice | Self::DLeft => &["choices"],
             Self::Ring | Self::Regular | Self::Bipartite | Self::Cliques => &["delta", "moves"],
-            Self::Graph => &["edges", "header", "encoding", "moves"],
+            Self::Graph => &["edges", "format", "columns", "header", "encoding", "moves"],
             Self::Groups | Self::GroupsUnaligned | Self::GroupsLeastBin => &["choices", "groups"],
         };
-        flags.contains(&flag)
+        flags.contains(&flag) || (flag == "ties" && self != Self::OneChoice)
     }
 }
 
@@ -111,6 +143,7 @@ impl Args {
             bins,
             balls: self.balls.unwrap_or(bins),
             moves: self.process.takes("moves").then(|| self.moves.unwrap_or(0)),
+            ties: self.ties.map(Ties::from),
             trials: self.trials,
             seed: self.seed,
         })
@@ -126,7 +159,10 @@ impl Args {
             ("choices", self.choices.is_some()),
             ("groups", self.groups.is_some()),
             ("moves", self.moves.is_some()),
+            ("ties", self.ties.is_some()),
             ("edges", self.edges.is_some()),
+            ("format", self.format.is_some()),
+            ("columns", self.columns.is_some()),
             ("header", self.header.is_some()),
             ("encoding", self.encoding.is_some()),
         ];
@@ -177,11 +213,12 @@ impl Args {
             Kind::Graph => {
                 let path = self.edges.as_ref();
                 let path = path.ok_or_else(|| self.needs("--edges FILE"))?;
-                Process::Graph(edge_list::read(
-                    path,
-                    self.encoding.as_deref(),
-                    self.header,
-                )?)
+                let stated = Stated {
+                    format: self.format,
+                    columns: self.columns,
+                    header: self.header,
+                };
+                Process::Graph(edge_list::read(path, self.encoding.as_deref(), stated)?)
             }
             Kind::Groups => Process::Groups { choices, groups },
             Kind::GroupsUnaligned => Process::GroupsUnaligned { choices, groups },

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde_json::json;
 use twochoice::lab::sim::{Level, Summary};
 
-use super::Setup;
+use super::{Setup, ties_name};
 
 pub fn write(mut out: impl Write, setup: &Setup, summary: &Summary) -> io::Result<()> {
     let spread = summary.max_load_spread;
@@ -23,7 +23,9 @@ pub fn write(mut out: impl Write, setup: &Setup, summary: &Summary) -> io::Resul
     });
     write!(out, "{{\n  \"process\": {}", json!(setup.name))?;
     let parameters = setup.parameters().into_iter();
-    let fields = parameters.map(|(name, value)| (name, json!(value))).chain([
+    let parameters = parameters.map(|(name, value)| (name, json!(value)));
+    let ties = summary.ties.map(|ties| ("ties", json!(ties_name(ties))));
+    let fields = parameters.chain(ties).chain([
         ("max_load", json!(summary.max_load)),
         ("max_loads", json!(summary.max_loads)),
         ("max_load_spread", spread),

@@ -5,7 +5,8 @@ mod edge_list;
 mod json;
 mod text;
 
-use twochoice::lab::sim::{Process, Simulation};
+use twochoice::lab::Error;
+use twochoice::lab::sim::{Process, Simulation, Ties};
 
 use crate::failure::{Failure, Outcome};
 use crate::output;
@@ -23,6 +24,8 @@ struct Setup {
     balls: u64,
     /// `None` if the process is not on a graph.
     moves: Option<u32>,
+    /// `None` for the process's own rule.
+    ties: Option<Ties>,
     trials: u32,
     seed: u64,
 }
@@ -56,6 +59,31 @@ impl Setup {
         all.extend([("trials", self.trials.into()), ("seed", self.seed)]);
         all
     }
+
+    /// Names the flags that decide how much memory a run takes.
+    fn explain(&self, error: Error) -> Failure {
+        if !matches!(error, Error::TooLarge { .. }) {
+            return error.into();
+        }
+        let mut flags = vec![format!("--bins {}", self.bins)];
+        if let Process::Regular { delta } = self.process {
+            flags.push(format!("--delta {delta}"));
+        }
+        if self.balls > self.bins {
+            flags.push(format!("--balls {}", self.balls));
+        }
+        let moves = self.moves.filter(|&moves| moves > 0);
+        flags.extend(moves.map(|moves| format!("--moves {moves}")));
+        flags.push(format!("--trials {}", self.trials));
+        Failure::error(format!("{}: {error}", flags.join(" ")))
+    }
+}
+
+fn ties_name(ties: Ties) -> &'static str {
+    match ties {
+        Ties::Left => "left",
+        _ => "random",
+    }
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -66,15 +94,19 @@ pub fn run(args: Args) -> Outcome {
              for each bin; lower --balls, or leave out --json"
         )));
     }
-    let simulation = Simulation::new(setup.process.clone(), setup.bins)
+    let mut simulation = Simulation::new(setup.process.clone(), setup.bins)
         .balls(setup.balls)
         .max_moves(setup.moves.unwrap_or(0))
         .trials(setup.trials)
         .seed(setup.seed);
+    if let Some(ties) = setup.ties {
+        simulation = simulation.ties(ties);
+    }
     let summary = {
         let total = setup.balls.saturating_mul(setup.trials.into());
         let progress = Progress::steps("Throwing", total);
-        simulation.run_with_progress(|balls| progress.advance(balls))?
+        let outcome = simulation.run_with_progress(|balls| progress.advance(balls));
+        outcome.map_err(|error| setup.explain(error))?
     };
     if args.json {
         json::write(output::stdout(), &setup, &summary).map_err(Failure::from_stdout)

@@ -2,7 +2,7 @@
 
 use twochoice::lab::sim::{Level, Summary};
 
-use super::Setup;
+use super::{Setup, ties_name};
 use crate::lab::columns;
 
 /// A longer table shows only its two ends.
@@ -12,6 +12,7 @@ pub fn render(setup: &Setup, summary: &Summary) -> String {
     let parameters = setup.parameters().into_iter();
     let parameters: Vec<_> = parameters
         .map(|(name, value)| format!("{} {value}", name.replace('_', " ")))
+        .chain(summary.ties.map(|ties| format!("ties {}", ties_name(ties))))
         .collect();
     let bound = summary.bound;
     let thrown = setup.balls as f64 * f64::from(setup.trials);

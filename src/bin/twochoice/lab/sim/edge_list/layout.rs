@@ -1,7 +1,7 @@
 //! Where the edges start, and which columns hold their ends.
 
-use super::rows::Row;
-use crate::formats::{InputError, excerpt};
+use super::row::{Kind, Row, id};
+use super::stated::{Columns, Stated};
 
 /// The usual headings of the two ends, without a final "node" or "id".
 const HEADINGS: [[&str; 2]; 10] = [
@@ -19,116 +19,140 @@ const HEADINGS: [[&str; 2]; 10] = [
 
 pub struct Layout {
     /// The last line of the title and header, or 0.
-    preamble_end: u64,
-    header: Option<Vec<String>>,
-    columns: [usize; 2],
+    pub preamble_end: u64,
+    pub header: Option<Row>,
+    pub columns: [usize; 2],
+    /// Whether the columns were taken by their position alone.
+    pub has_guessed_columns: bool,
     /// Whether nodes are numbers, so that anything else is a mistake.
-    is_numeric: bool,
-    is_stated: bool,
-    /// Whether the header names the columns of the ends.
-    is_named: bool,
+    pub is_numeric: bool,
 }
 
 impl Layout {
-    /// `stated` is the value of `--header`.
-    pub fn detect(sample: &[Row], stated: Option<u64>) -> Self {
-        let is_header = |row: &&Row| match stated {
-            Some(line) => row.line == line,
-            None => headed_columns(row).is_some(),
+    pub fn detect(sample: &[Row], stated: Stated) -> Self {
+        let header = match stated.header {
+            Some(line) => sample.iter().find(|row| row.line == line),
+            None => find_header(sample),
         };
-        let mut above_ids = sample
-            .iter()
-            .take_while(|row| stated.is_some() || !starts_with_id(row));
-        let header = above_ids.find(is_header);
-        let start = stated.or(header.map(|row| row.line)).unwrap_or(0);
-        let body: Vec<_> = sample.iter().filter(|row| row.line > start).collect();
-        let columns = header.and_then(headed_columns).unwrap_or_else(|| {
-            let used = body.iter().filter_map(|row| row.filled_columns().next());
-            let first = used.min().unwrap_or(0);
+        let start = stated.header.or(header.map(|row| row.line)).unwrap_or(0);
+        let body = &sample[sample.partition_point(|row| row.line <= start)..];
+        let known = stated.columns.map(|Columns(columns)| columns);
+        let known = known.or_else(|| headed_columns(header?));
+        let columns = known.unwrap_or_else(|| {
+            // A title may start further left than the table does.
+            let edges = body.iter().filter(|row| !is_title(row));
+            let used = edges.filter_map(|row| row.filled_columns().next());
+            let index = header.map_or(0, |header| index_width(header, body));
+            let first = used.min().unwrap_or(0).max(index);
             [first, first + 1]
         });
-        let has_ids = |row: &Row| columns.iter().all(|&column| id(row.cell(column)).is_some());
-        let first_ids = body.iter().position(|row| has_ids(row));
+        // An id beside a number such as 1.2E+11 shows that a spreadsheet has rounded the other.
+        let has_ids = |row: &Row| {
+            let ends = columns.map(|column| row.cell(column));
+            ends.iter().any(|end| id(end).is_some())
+                && ends.iter().all(|end| Kind::of(end).is_number())
+        };
+        let first_ids = body.iter().position(has_ids);
         let with_ids = body.iter().filter(|row| has_ids(row)).count();
         // A title and a header may outnumber the edges of a tiny file.
-        let is_numeric = stated.is_none()
+        let is_numeric = stated.header.is_none()
             && first_ids.is_some_and(|first| first <= 8 && 2 * with_ids >= body.len() - first);
 
-        let is_preamble = |row: &&&Row| {
-            let is_title = row.filled_columns().count() < 2;
-            !starts_with_id(row) && !has_ids(row) && (is_numeric || is_title)
+        let joins_a_node = |row: &Row| {
+            let end = row.cell(columns[1]);
+            let is_end = |edge: &&Row| columns.iter().any(|&column| edge.cell(column) == end);
+            let mut edges = body.iter().filter(|edge| has_ids(edge));
+            edges
+                .find(is_end)
+                .is_some_and(|edge| edge.width() == row.width())
+        };
+        let is_preamble = |row: &&Row| {
+            let is_text = !starts_with_id(row) && !has_ids(row) && !row.has_attributes;
+            is_text && (is_title(row) || (is_numeric && !joins_a_node(row)))
         };
         let preamble = body.iter().take_while(is_preamble).last();
-        let preamble = preamble.filter(|_| stated.is_none() && (header.is_none() || is_numeric));
+        let is_open = stated.header.is_none()
+            && (header.is_none() || is_numeric)
+            && !body.iter().all(is_title);
         Self {
-            preamble_end: preamble.map_or(start, |row| row.line),
-            header: header.map(|row| row.cells.clone()),
+            preamble_end: preamble.filter(|_| is_open).map_or(start, |row| row.line),
+            header: header.cloned(),
             columns,
+            has_guessed_columns: known.is_none(),
             is_numeric,
-            is_stated: stated.is_some(),
-            is_named: header.and_then(headed_columns).is_some(),
         }
     }
 
-    /// Whether the columns of the ends were taken by position from among others.
-    pub fn has_guessed_columns(&self, row: &Row) -> bool {
-        !self.is_named && self.preamble_end > 0 && row.filled_columns().count() > 2
+    /// The rows of `sample` that come before the edges, and the others.
+    pub fn divide<'a>(&self, sample: &'a [Row]) -> (&'a [Row], &'a [Row]) {
+        sample.split_at(sample.partition_point(|row| row.line <= self.preamble_end))
     }
 
-    /// Whether the first row could be a header that looks just like an edge.
-    pub fn may_hide_a_header(&self) -> bool {
-        !self.is_stated && !self.is_numeric && self.header.is_none()
-    }
-
-    /// The names of the two nodes, or `None` if the row is a title or a header.
-    pub fn ends<'a>(&self, row: &'a Row) -> Result<Option<[&'a str; 2]>, InputError> {
-        if row.line <= self.preamble_end || self.header.as_ref() == Some(&row.cells) {
-            return Ok(None);
-        }
-        let [a, b] = self.columns.map(|column| match row.cell(column) {
-            "" => Err(format!(
-                "an edge needs two nodes, but column {} of {} is empty",
-                column + 1,
-                excerpt(row.cells.join(" "))
-            )),
-            cell => id(cell)
-                .or((!self.is_numeric).then_some(cell))
-                .ok_or_else(|| {
-                    format!(
-                        "{} is not a whole number, as the other nodes are; if it is a node's name, \
-                     add --header {}",
-                        excerpt(cell),
-                        self.preamble_end
-                    )
-                }),
-        });
-        let at_line = |message| InputError::at(row.line, message);
-        Ok(Some([a.map_err(at_line)?, b.map_err(at_line)?]))
+    /// Whether `row` is a title or a header, which comes again where files were joined.
+    pub fn skips(&self, row: &Row) -> bool {
+        let repeats = |header: &Row| header.cells().eq(row.cells());
+        row.line <= self.preamble_end || self.header.as_ref().is_some_and(repeats)
     }
 }
 
-/// A whole number of any length, without the ".0" that a spreadsheet may add.
-fn id(cell: &str) -> Option<&str> {
-    let whole = cell.strip_suffix(".0").or(cell.strip_suffix(".00"));
-    let whole = whole.unwrap_or(cell);
-    let digits = whole.strip_prefix('-').unwrap_or(whole);
-    (!digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit())).then_some(whole)
+fn is_title(row: &Row) -> bool {
+    row.filled_columns().count() < 2
 }
 
 fn starts_with_id(row: &Row) -> bool {
-    let first = row.filled_columns().next();
-    first.is_some_and(|column| id(row.cell(column)).is_some())
+    row.filled_cells().next().and_then(id).is_some()
+}
+
+/// The row that has the usual headings, or that pandas would write.
+fn find_header(sample: &[Row]) -> Option<&Row> {
+    for (at, row) in sample.iter().enumerate() {
+        let body = &sample[at + 1..];
+        if let Some(columns) = headed_columns(row) {
+            // "start end" is an edge if either is a node elsewhere.
+            let is_heading = |cell| columns.iter().any(|&column| row.cell(column) == cell);
+            let mut others = body.iter().filter(|other| !other.cells().eq(row.cells()));
+            let is_edge = others.any(|other| columns.iter().any(|&c| is_heading(other.cell(c))));
+            if !is_edge {
+                return Some(row);
+            }
+        } else if index_width(row, body) > 0 {
+            return Some(row);
+        }
+        if starts_with_id(row) {
+            break;
+        }
+    }
+    None
+}
+
+/// How many columns on the left of `header` hold a data frame's index.
+fn index_width(header: &Row, body: &[Row]) -> usize {
+    let is_index = |&(column, heading): &(usize, &str)| {
+        (matches!(heading, "" | "index") || heading.starts_with("Unnamed: "))
+            && body.iter().all(|row| id(row.cell(column)).is_some())
+    };
+    let width = header.cells().enumerate().take_while(is_index).count();
+    // pandas numbers the columns that have no names.
+    let heads_an_end = |end: usize| {
+        let heading = header.cell(width + end);
+        heading == end.to_string() || (Kind::of(heading) == Kind::Name && heading != "weight")
+    };
+    if !body.is_empty() && (0..2).all(heads_an_end) {
+        width
+    } else {
+        0
+    }
 }
 
 /// The columns of the two ends, if `row` has their usual headings, or two beside "weight".
 fn headed_columns(row: &Row) -> Option<[usize; 2]> {
-    let plain = |cell: &String| {
+    let plain = |cell: &str| {
         let mut name = cell.to_lowercase().replace("vertex", "node");
         name.retain(char::is_alphanumeric);
         let name = name.trim_end_matches("id").trim_end_matches("node");
         name.to_owned()
     };
-    let names: Vec<String> = row.cells.iter().map(plain).collect();
+    let names: Vec<String> = row.cells().map(plain).collect();
     let column = |heading| names.iter().position(|name| name == heading);
     let mut pairs = HEADINGS.into_iter();
     pairs
@@ -138,4 +162,5 @@ fn headed_columns(row: &Row) -> Option<[usize; 2]> {
             let mut others = row.filled_columns().filter(|&other| other != weight);
             Some([others.next()?, others.next()?])
         })
+        .filter(|_| !row.has_attributes)
 }

@@ -1,128 +1,186 @@
-//! The rows of an edge list, without its comments and blank lines.
+//! The rows of a file, without its comments and blank lines.
 
 use std::io::BufRead;
 
-use crate::formats::text::{Line, Lines};
+use super::outline::{Outline, Span, Tail};
+use super::row::Row;
+use super::source::{SAMPLE_BYTES, SAMPLE_ROWS, Source, is_remark};
+use super::syntax::{Mark, Syntax, arrow, is_arrow_part};
+use crate::formats::text::{Line, Text};
 use crate::formats::{InputError, Padding, RowParser};
 
-/// How many lines decide the separator and the layout.
-pub const SAMPLE_LINES: usize = 256;
-
-/// In order of preference: a file with semicolons may have decimal commas.
-const SEPARATORS: [char; 4] = ['\t', ';', ',', '|'];
-
-pub struct Row {
-    pub line: u64,
-    pub cells: Vec<String>,
-}
-
-impl Row {
-    pub fn cell(&self, column: usize) -> &str {
-        self.cells.get(column).map_or("", String::as_str)
-    }
-
-    pub fn filled_columns(&self) -> impl Iterator<Item = usize> {
-        (0..self.cells.len()).filter(|&column| !self.cells[column].is_empty())
-    }
+/// The first rows of a file.
+#[derive(Default)]
+pub struct Sample {
+    pub rows: Vec<Row>,
+    /// Whether they are all of its rows.
+    pub is_whole: bool,
 }
 
 pub struct Rows<R> {
-    sample: std::vec::IntoIter<(u64, String)>,
-    lines: Lines<R>,
-    separator: char,
-    /// `None` once the input has ended.
-    parser: Option<RowParser>,
-    is_inside_quotes: bool,
-    has_yielded: bool,
-    /// The first comment among the rows that could be a row itself.
-    pub doubtful_comment: Option<u64>,
+    source: Source<R>,
+    syntax: Syntax,
+    /// The parser of a row that has ended a line inside quotes.
+    unfinished: Option<RowParser>,
+    sample: Sample,
+    doubtful_comment: Option<u64>,
 }
 
 impl<R: BufRead> Rows<R> {
-    pub fn new(mut lines: Lines<R>) -> Result<Self, InputError> {
-        let mut sample = Vec::new();
-        let mut texts = Vec::new();
-        while texts.len() < SAMPLE_LINES
-            && let Some(line) = lines.next_line()?
-        {
-            sample.push((line.number, line.raw.to_owned()));
-            if !is_remark(line) && !line.text.trim_matches(SEPARATORS).is_empty() {
-                texts.push(line.text.to_owned());
-            }
-        }
-        let splits_most = |&separator: &char| {
-            let split = texts.iter().filter(|text| splits(text, separator)).count();
-            2 * split >= texts.len()
-        };
-        let separator = SEPARATORS.into_iter().find(splits_most).unwrap_or(' ');
-        Ok(Self {
-            sample: sample.into_iter(),
-            lines,
-            separator,
-            parser: Some(RowParser::new(separator, Padding::Layout)),
-            is_inside_quotes: false,
-            has_yielded: false,
+    pub fn new(text: Text<R>) -> Result<Self, InputError> {
+        let source = Source::new(text)?;
+        let mut rows = Self {
+            syntax: Syntax::detect(source.sample()),
+            source,
+            unfinished: None,
+            sample: Sample::default(),
             doubtful_comment: None,
-        })
+        };
+        let (mut row, mut bytes) = (Row::default(), 0);
+        while rows.sample.rows.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES {
+            if !rows.read(&mut row)? {
+                rows.sample.is_whole = true;
+                break;
+            }
+            bytes += row.bytes();
+            rows.sample.rows.push(row.clone());
+        }
+        Ok(rows)
     }
 
-    fn next_row(&mut self) -> Result<Option<Row>, InputError> {
-        while let Some(parser) = &mut self.parser {
-            let sampled = self.sample.next();
-            let line = match &sampled {
-                Some((number, raw)) => Some(Line::new(*number, raw)),
-                None => self.lines.next_line()?,
-            };
-            let Some(line) = line else { break };
-            if !self.is_inside_quotes && is_remark(line) {
-                if self.has_yielded && splits(line.text, self.separator) {
+    pub fn syntax(&self) -> Syntax {
+        self.syntax
+    }
+
+    pub fn sample(&self) -> &Sample {
+        &self.sample
+    }
+
+    /// The first comment among the rows that could be a row itself, or part of one.
+    pub fn doubtful_comment(&self) -> Option<u64> {
+        self.doubtful_comment
+    }
+
+    /// Passes on every row, from the first of the sample.
+    pub fn try_for_each(
+        &mut self,
+        mut take: impl FnMut(&Row) -> Result<(), InputError>,
+    ) -> Result<(), InputError> {
+        self.sample.rows.iter().try_for_each(&mut take)?;
+        let mut row = Row::default();
+        while !self.sample.is_whole && self.read(&mut row)? {
+            take(&row)?;
+        }
+        Ok(())
+    }
+
+    /// Fills `row`, or returns `false` at the end of the file.
+    fn read(&mut self, row: &mut Row) -> Result<bool, InputError> {
+        let (Syntax::Separated(separator) | Syntax::Marked(_, separator)) = self.syntax;
+        while let Some(line) = self.source.next_line()? {
+            if let Some(parser) = self.unfinished.take() {
+                self.unfinished = parse_quoted(parser, line, separator, row)?;
+            } else if is_remark(line) {
+                if line.text.starts_with(['#', '%']) && line.text.trim_end().contains(separator) {
                     self.doubtful_comment.get_or_insert(line.number);
                 }
                 continue;
-            }
-            let parsed = parser.feed(line)?;
-            self.is_inside_quotes = parsed.is_none();
-            let Some(parsed) = parsed else { continue };
-            let mut cells: Vec<_> = parsed.cells().map(|cell| cell.trim().to_owned()).collect();
-            // Lists of numbers mix tabs and spaces freely.
-            let is_numbers = |byte: u8| byte.is_ascii_digit() || b" \t".contains(&byte);
-            if matches!(self.separator, ' ' | '\t') && line.text.bytes().all(is_numbers) {
-                let is_run_together = |cell: &String| cell.contains([' ', '\t']);
-                if cells.iter().any(is_run_together) {
-                    cells = line.text.split_whitespace().map(str::to_owned).collect();
+            } else {
+                let outline = Outline::of(line.text);
+                if outline.tail == Some(Tail::Comment) && separator != ' ' {
+                    self.doubtful_comment.get_or_insert(line.number);
+                }
+                row.restart(line.number);
+                row.has_attributes = outline.tail == Some(Tail::Attributes);
+                let span = outline.span();
+                match self.syntax {
+                    Syntax::Marked(mark, _) => split_at_mark(span, mark, separator, row)?,
+                    _ if outline.tail.is_none() && is_csv(span) => {
+                        let parser = RowParser::new(separator, Padding::Layout);
+                        self.unfinished = parse_quoted(parser, line, separator, row)?;
+                    }
+                    _ => split(span, separator, row),
                 }
             }
-            if self.separator == ' ' {
-                cells.retain(|cell| !cell.is_empty());
-            }
-            if cells.iter().any(|cell| !cell.is_empty()) {
-                let line = parsed.line;
-                self.has_yielded = true;
-                return Ok(Some(Row { line, cells }));
+            if self.unfinished.is_none() && row.width() > 0 {
+                self.source.end_row();
+                return Ok(true);
             }
         }
-        self.parser.take().map_or(Ok(()), RowParser::finish)?;
-        Ok(None)
+        self.unfinished.take().map_or(Ok(()), RowParser::finish)?;
+        Ok(false)
     }
 }
 
-impl<R: BufRead> Iterator for Rows<R> {
-    type Item = Result<Row, InputError>;
+/// Whether a line has quotes, and no tuple that a parser of CSV would cut up.
+fn is_csv(line: Span<'_>) -> bool {
+    line.masked.contains('"') && !line.masked.contains("_)")
+}
 
-    fn next(&mut self) -> Option<Self::Item> {
-        self.next_row().transpose()
+/// Returns the parser if the row goes on in the next line.
+fn parse_quoted(
+    mut parser: RowParser,
+    line: Line<'_>,
+    separator: char,
+    row: &mut Row,
+) -> Result<Option<RowParser>, InputError> {
+    let Some(parsed) = parser.feed(line)? else {
+        return Ok(Some(parser));
+    };
+    let cells = parsed.cells().map(str::trim);
+    let cells = cells.filter(|cell| separator != ' ' || !cell.is_empty());
+    cells.for_each(|cell| row.push(cell));
+    Ok(None)
+}
+
+fn split(line: Span<'_>, separator: char, row: &mut Row) {
+    // Lists of numbers mix tabs and spaces freely.
+    let is_numbers = |byte: u8| byte.is_ascii_digit() || b" \t.-".contains(&byte);
+    let is_mixed = separator == '\t'
+        && line.text.bytes().all(is_numbers)
+        && line.cells('\t').take(2).any(|cell| cell.contains(' '));
+    for cell in line.cells(if is_mixed { ' ' } else { separator }) {
+        push_unquoted(cell, row);
     }
 }
 
-/// A blank line, a comment, or the line by which Excel names its separator.
-fn is_remark(line: Line<'_>) -> bool {
-    line.is_blank()
-        || line.text.trim_start().starts_with(['#', '%'])
-        || (line.number == 1 && line.text.starts_with("sep="))
+fn split_at_mark(
+    line: Span<'_>,
+    mark: Mark,
+    separator: char,
+    row: &mut Row,
+) -> Result<(), InputError> {
+    let Some([head, mut rest]) = mark.sides(line) else {
+        push_unquoted(line.text.trim_matches([' ', '\t', ',', ';']), row);
+        return Ok(());
+    };
+    if mark == Mark::Arrow {
+        if row.has_attributes {
+            // NetworkX puts its delimiter before them too.
+            let end = rest.masked.trim_end_matches(is_arrow_part).len();
+            rest = rest.part(0..end).trim();
+        }
+        if arrow(rest.masked).is_some() {
+            return Err(row.error(
+                "a line with several arrows could be a path or an adjacency list; put one edge \
+                 on each line, and quote a name that has an arrow or a dash in it",
+            ));
+        }
+        // A label, as in "a -> b: 5" or "a -> b [weight=5]".
+        let label = rest.masked.find(": ").or(rest.masked.find(" ["));
+        rest = rest.part(0..label.unwrap_or(rest.masked.len()));
+    }
+    push_unquoted(head.text, row);
+    split(rest, separator, row);
+    Ok(())
 }
 
-/// Whether `separator` occurs in `text` outside quotes.
-fn splits(text: &str, separator: char) -> bool {
-    let mut unquoted = text.trim_end().split('"').step_by(2);
-    unquoted.any(|part| part.contains(separator))
+fn push_unquoted(cell: &str, row: &mut Row) {
+    match cell
+        .strip_prefix('"')
+        .and_then(|cell| cell.strip_suffix('"'))
+    {
+        Some(inside) => row.push(inside.replace("\"\"", "\"").trim()),
+        None => row.push(cell),
+    }
 }
