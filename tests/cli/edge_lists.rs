@@ -147,6 +147,7 @@ fn what_was_assumed_is_said() {
         ("1 2 3\n2 3 1\n3 4 1\n3 1 2\n", "--format adjacency"),
         ("Roads of Kent\n1 2\n2 3\n", "\"Roads of Kent\""),
         ("0,1\n5,6\n6,7\n", "--header 1"),
+        ("0,1\n0,2\n1,2\n", "--header 1"),
         ("Zoë a\nZoe\u{308} a\n", "different nodes"),
         ("a b,c\na\u{a0}ｂ,c\n", "different nodes"),
     ] {
@@ -171,8 +172,10 @@ fn other_formats_are_named() {
         ("1E+1,20\n2E+1,30\n", "not a whole number"),
         ("a -> b -> c\n", "several arrows"),
         (&paw("A B {}", PHRASES), "names have spaces"),
+        ("from to\nred ash elm\nelm oak\n", "names have spaces"),
         ("/* x */\nstrict graph \"g\"\n{\na -- b\n}\n", "DOT"),
         ("digraph{a->b}", "DOT"),
+        ("IheA@GUAo\n", "graph6"),
         ("<?xml version='1.0'?>\n<graphml>\n", "GraphML"),
         ("<?xml version='1.0'?>\n<gexf version=\"1.2\">\n", "GEXF"),
         ("Creator \"x\"\ngraph\n[\nnode [ id 0 ]\n]\n", "GML"),
@@ -214,6 +217,7 @@ fn edges_that_resemble_another_format_are_read() {
 fn text_that_could_go_on_for_ever_is_cut_short() {
     let long = "x".repeat(1 << 20);
     pipe(&format!("1 2\n2 3 {long}\n"), "").fails(&["line 2", "limit"]);
+    pipe(&long.repeat(2), "").fails(&["line 1", "limit"]);
     let comments = format!("#{}\n", &long[1..]).repeat(17);
     pipe(&comments, "").fails(&["without an edge", "16 MiB"]);
 }

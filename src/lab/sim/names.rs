@@ -21,14 +21,22 @@ impl Node {
     }
 }
 
-/// Kept beside its node, so that the index grows without reading the names again.
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Hash(u32);
+/// Stands for a name in the index, since reading the name itself costs two more cache misses.
+///
+/// A short name is its length and then its bytes, so its key sorts as it does. The key of a longer
+/// name is a hash, from [`Self::LONG`] up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Key(u64);
 
-impl Hash {
-    /// The index takes bits from both ends.
-    fn widened(self) -> u64 {
-        u64::from(self.0).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+impl Key {
+    const LONG: Self = Self(1 << 63);
+
+    fn of(name: &str, hasher: &RandomState) -> Self {
+        if name.len() >= size_of::<Self>() {
+            return Self(hasher.hash_one(name) | Self::LONG.0);
+        }
+        let bytes = name.bytes().fold(0, |key, byte| key << 8 | u64::from(byte));
+        Self((name.len() as u64) << 56 | bytes)
     }
 }
 
@@ -54,7 +62,7 @@ impl Names {
 #[derive(Debug, Default)]
 pub struct NamedGraph {
     names: Names,
-    index: HashTable<(Hash, Node)>,
+    index: HashTable<(Key, Node)>,
     hasher: RandomState,
     /// With their loops and repeats.
     edges: Vec<[u32; 2]>,
@@ -70,24 +78,24 @@ impl NamedGraph {
         }
         check_nodes(self.names.ends.len() + 1)?;
         self.make_room(name.len())?;
-        let (hash, node) = (self.hash(name), Node(self.names.ends.len() as u32));
+        let key = Key::of(name, &self.hasher);
+        let node = Node(self.names.ends.len() as u32);
         self.names.text.push_str(name);
         self.names.ends.push(self.names.text.len());
+        let hash = |&(key, _): &(Key, Node)| self.hasher.hash_one(key);
         self.index
-            .insert_unique(hash.widened(), (hash, node), |(hash, _)| hash.widened());
+            .insert_unique(hash(&(key, node)), (key, node), hash);
         Ok(node)
     }
 
     /// The node with this name, if there is one.
     pub fn find(&self, name: &str) -> Option<Node> {
-        let hash = self.hash(name);
-        let is_named = |&(own, node): &(Hash, Node)| own == hash && self.names.get(node) == name;
-        let &(_, node) = self.index.find(hash.widened(), is_named)?;
+        let key = Key::of(name, &self.hasher);
+        let is_named = |&(own, node): &(Key, Node)| {
+            own == key && (key < Key::LONG || self.names.get(node) == name)
+        };
+        let &(_, node) = self.index.find(self.hasher.hash_one(key), is_named)?;
         Some(node)
-    }
-
-    fn hash(&self, name: &str) -> Hash {
-        Hash(self.hasher.hash_one(name) as u32)
     }
 
     /// Adds an edge.
@@ -109,13 +117,17 @@ impl NamedGraph {
 
     /// Numbers the nodes by name, so that the order of the edges does not change the result.
     pub fn finish(mut self) -> Result<Network, Error> {
-        let mut nodes: Vec<_> = self.names.nodes().collect();
-        nodes.sort_unstable_by_key(|&node| {
-            let name = self.names.get(node);
-            (name.len(), name)
+        let mut nodes: Vec<_> = self.index.into_iter().collect();
+        nodes.sort_unstable_by_key(|&(key, node)| {
+            let long = if key < Key::LONG {
+                ""
+            } else {
+                self.names.get(node)
+            };
+            (key.min(Key::LONG), long.len(), long)
         });
         let mut ranks = vec![0; nodes.len()];
-        for (rank, node) in (0..).zip(nodes) {
+        for (rank, (_, node)) in (0..).zip(nodes) {
             ranks[node.index()] = rank;
         }
         for end in self.edges.as_flattened_mut() {

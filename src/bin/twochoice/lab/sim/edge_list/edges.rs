@@ -5,7 +5,7 @@ use std::io::BufRead;
 use super::layout::Layout;
 use super::reading::{Reading, possible_header};
 use super::rival::Rival;
-use super::row::{Row, id, starts_with_error};
+use super::row::{Kind, Row, id, starts_with_error};
 use super::rows::Rows;
 use super::stated::Stated;
 use super::syntax::{Syntax, is_arrow_part};
@@ -45,6 +45,9 @@ pub fn read(rows: &mut Rows<impl BufRead>, stated: Stated) -> Result<Reading, In
         if layout.skips(row) {
             return Ok(());
         }
+        if stated.columns.is_none() {
+            refuse_spaced_names(row, &layout, syntax)?;
+        }
         let [a, b] = ends(row, &layout, stated)?;
         let ends = [reading.node(row, a)?, reading.node(row, b)?];
         first.get_or_insert_with(|| row.clone());
@@ -72,15 +75,32 @@ pub fn read(rows: &mut Rows<impl BufRead>, stated: Stated) -> Result<Reading, In
     Ok(reading)
 }
 
+/// Refuses a row with more words than its attributes or its header leave room for.
+fn refuse_spaced_names(row: &Row, layout: &Layout, syntax: Syntax) -> Result<(), InputError> {
+    let has_words_beyond = |header: &Row| {
+        let mut beyond = row.cells().skip(header.width());
+        syntax == Syntax::Separated(' ') && beyond.any(|cell| Kind::of(cell) == Kind::Name)
+    };
+    let headed = layout
+        .header
+        .as_ref()
+        .filter(|_| !layout.has_guessed_columns);
+    let excess = if row.has_attributes && row.width() > layout.columns[1] + 1 {
+        "is more than two words before an edge's attributes"
+    } else if headed.is_some_and(has_words_beyond) {
+        "has more words than the header"
+    } else {
+        return Ok(());
+    };
+    Err(row.error(format!(
+        "{} {excess}; if names have spaces, write the file with a tab as its delimiter, and \
+         otherwise pick the ends with --columns",
+        row.excerpt()
+    )))
+}
+
 /// The names of the two nodes.
 fn ends<'a>(row: &'a Row, layout: &Layout, stated: Stated) -> Result<[&'a str; 2], InputError> {
-    if row.has_attributes && stated.columns.is_none() && row.width() > layout.columns[1] + 1 {
-        return Err(row.error(format!(
-            "{} is more than two words before an edge's attributes; if names have spaces, write \
-             the file with a tab as its delimiter, and otherwise pick the ends with --columns",
-            row.excerpt()
-        )));
-    }
     let [a, b] = layout.columns.map(|column| match row.cell(column) {
         "" => Err(missing_end(row, column)),
         cell if id(cell).is_some() => Ok(cell),
@@ -163,7 +183,7 @@ fn doubt_first_edge(
         });
     let could_be = if is_size {
         "the numbers of nodes and edges"
-    } else if [a, b] == ["0", "1"] && syntax == Syntax::Separated(',') && is_lone(a) {
+    } else if [a, b] == ["0", "1"] && syntax == Syntax::Separated(',') {
         "the headings that pandas gives to columns without names"
     } else {
         return Ok(());

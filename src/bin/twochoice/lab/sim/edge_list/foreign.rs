@@ -61,8 +61,11 @@ fn by_opening(lines: &[&str], start: &str) -> Option<&'static str> {
             let next = lines.get(at + 1).map(numbers);
             next == Some(2) && lines[..at].iter().all(|line| numbers(line) == 1)
         });
-    // One word of printable bytes, of which the first gives the number of nodes.
-    let is_graph6 = lines.len() == 1 && first.bytes().all(|byte| (63..127).contains(&byte));
+    // One word of printable bytes. The first gives the number of nodes, and each other six pairs.
+    let is_graph6 = lines.len() == 1 && first.bytes().all(|byte| (63..127).contains(&byte)) && {
+        let nodes = usize::from(first.as_bytes()[0] - 63);
+        nodes == 63 || first.len() == 1 + (nodes * nodes.saturating_sub(1)).div_ceil(12)
+    };
     Some(match first {
         _ if is_tag("<graphml") => "GraphML",
         _ if is_tag("<gexf") => "GEXF",
