@@ -24,6 +24,11 @@ impl Ties {
         load: impl Fn(usize) -> u64,
         rng: &mut Rng,
     ) -> usize {
+        if self == Self::Left {
+            // One number for both needs no branch, which would be mispredicted.
+            let ranks = items.map(|item| u128::from(load(item)) << 64 | item as u128);
+            return ranks.fold(u128::MAX, u128::min) as usize;
+        }
         let (mut best, mut least, mut tied) = (0, u64::MAX, 0);
         for item in items {
             let load = load(item);
@@ -31,11 +36,9 @@ impl Ties {
                 (best, least, tied) = (item, load, 1);
             } else if load == least {
                 tied += 1;
-                best = match self {
-                    Self::Left => best.min(item),
-                    Self::Random if below(rng, tied) == 0 => item,
-                    Self::Random => best,
-                };
+                if below(rng, tied) == 0 {
+                    best = item;
+                }
             }
         }
         best

@@ -38,8 +38,8 @@ pub struct Rival<S> {
 pub enum Verdict<S> {
     /// There was nothing to compare the default with.
     Alone,
-    /// In the sweep, every other setting was slower or too large.
-    Unbeaten,
+    /// Every other setting takes too much space.
+    TooLarge,
     Slower(Rival<S>),
     WithinNoise(Rival<S>),
     Quicker(Rival<S>),
@@ -58,11 +58,11 @@ pub fn judge<S: Copy + PartialEq, E>(
     let extra_space = |other: &Entrant<S>| other.bytes as f64 / default.bytes as f64 - 1.0;
     let quickest = sweep
         .iter()
-        .filter(|other| other.setting != default.setting && other.time <= default.time)
+        .filter(|other| other.setting != default.setting)
         .filter(|other| extra_space(other) <= MOST_EXTRA_SPACE)
         .min_by(|a, b| a.time.total_cmp(&b.time));
     let Some(quickest) = quickest else {
-        return Ok(Verdict::Unbeaten);
+        return Ok(Verdict::TooLarge);
     };
     let mut rounds = Vec::new();
     for round in 1..=ROUNDS {
@@ -132,9 +132,7 @@ impl<S: Copy> Verdict<S> {
         };
         match self {
             Self::Alone => "Only the default was measured, so keep it:".into(),
-            Self::Unbeaten => {
-                "Every other setting was slower or too large, so keep the default:".into()
-            }
+            Self::TooLarge => "Every other setting was too large, so keep the default:".into(),
             Self::Slower(rival) => keep(rival, "slower"),
             Self::WithinNoise(rival) => keep(rival, "within noise"),
             Self::Quicker(rival) => format!(
@@ -149,7 +147,7 @@ impl<S: Copy> Verdict<S> {
     pub fn json(self, default: S, describe: impl Fn(S) -> Value) -> Value {
         let (verdict, rival) = match self {
             Self::Alone => ("alone", None),
-            Self::Unbeaten => ("unbeaten", None),
+            Self::TooLarge => ("too-large", None),
             Self::Slower(rival) => ("slower", Some(rival)),
             Self::WithinNoise(rival) => ("within-noise", Some(rival)),
             Self::Quicker(rival) => ("quicker", Some(rival)),
@@ -206,7 +204,8 @@ mod tests {
             (lucky, scattered, "within-noise"),
             (lucky, [100.0; 6], "within-noise"),
             (lucky, [120.0; 6], "slower"),
-            (('a', 101.0, 1000), [50.0; 6], "unbeaten"),
+            (('a', 101.0, 1000), [100.0; 6], "within-noise"),
+            (('a', 50.0, 1030), [50.0; 6], "too-large"),
             (('d', 50.0, 1000), [50.0; 6], "alone"),
         ] {
             let advice = verdict(&[other], times);

@@ -103,8 +103,9 @@ fn groups(plan: Plan) -> Outcome<Figure> {
             "Each ball looks at d = {choices} bins, and every process breaks ties at random. At \
              one ball for each bin, aligned groups are no better than d random bins. With fewer \
              balls, a second ball in a bin is far out in the tail, and there aligned groups are \
-             best (Theorem 4.1). They gain less without the alignment, and nothing without the \
-             totals (Theorems 4.2 and 4.3). A line starts where some bin first had two balls."
+             best. That is Theorem 4.1, which section 1 of the paper also states for random ties. \
+             Groups gain less without the alignment, and nothing without the totals (Theorems \
+             4.2 and 4.3). A line starts where some bin first had two balls."
         ),
         command: command(plan, &format!("groups {flags}")),
     })
