@@ -175,7 +175,7 @@ fn other_formats_are_named() {
         ("from to\nred ash elm\nelm oak\n", "names have spaces"),
         ("/* x */\nstrict graph \"g\"\n{\na -- b\n}\n", "DOT"),
         ("digraph{a->b}", "DOT"),
-        ("IheA@GUAo\n", "graph6"),
+        (">>graph6<<IheA@GUAo\n", "graph6"),
         ("<?xml version='1.0'?>\n<graphml>\n", "GraphML"),
         ("<?xml version='1.0'?>\n<gexf version=\"1.2\">\n", "GEXF"),
         ("Creator \"x\"\ngraph\n[\nnode [ id 0 ]\n]\n", "GML"),

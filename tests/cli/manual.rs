@@ -31,7 +31,7 @@ fn each_command_has_an_example_and_a_section_and_gives_its_defaults() {
                 .nth(1)
                 .is_some_and(|word| word.starts_with('<'));
             assert!(
-                !takes_value || flag.contains("[default: "),
+                !takes_value || flag.contains("[default: ") || flag.contains("; required"),
                 "{command} --{flag}"
             );
         }

@@ -15,7 +15,7 @@ use crate::failure::{Failure, Outcome};
   twochoice sim --process groups --bins 100000 --choices 8 --ties random
   twochoice sim --process graph --edges edges.txt --moves 1 --json")]
 pub struct Args {
-    /// How a ball finds its bin
+    /// How a ball finds its bin; required
     #[arg(long, value_name = "P")]
     process: Kind,
     /// The number of bins; required except for graph [default: the graph's nodes]
@@ -41,7 +41,7 @@ pub struct Args {
     /// groups and bipartite, and otherwise random]
     #[arg(long, value_name = "RULE")]
     ties: Option<TieRule>,
-    /// graph: the edge list, which may be compressed; - is standard input
+    /// graph: the edge list, which may be compressed, or - for standard input; required
     #[arg(long, value_name = "FILE")]
     edges: Option<PathBuf>,
     /// graph: what a row of FILE holds [default: detected]

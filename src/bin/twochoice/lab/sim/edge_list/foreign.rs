@@ -61,11 +61,6 @@ fn by_opening(lines: &[&str], start: &str) -> Option<&'static str> {
             let next = lines.get(at + 1).map(numbers);
             next == Some(2) && lines[..at].iter().all(|line| numbers(line) == 1)
         });
-    // One word of printable bytes. The first gives the number of nodes, and each other six pairs.
-    let is_graph6 = lines.len() == 1 && first.bytes().all(|byte| (63..127).contains(&byte)) && {
-        let nodes = usize::from(first.as_bytes()[0] - 63);
-        nodes == 63 || first.len() == 1 + (nodes * nodes.saturating_sub(1)).div_ceil(12)
-    };
     Some(match first {
         _ if is_tag("<graphml") => "GraphML",
         _ if is_tag("<gexf") => "GEXF",
@@ -73,7 +68,6 @@ fn by_opening(lines: &[&str], start: &str) -> Option<&'static str> {
         _ if is_json => "JSON or a Python literal",
         _ if is_tgf => "in the Trivial Graph Format (TGF)",
         _ if opens(&[">>graph6<<", ">>sparse6<<", ">>digraph6<<"]) => "in graph6 or sparse6",
-        _ if is_graph6 => "one word, perhaps in graph6",
         _ if opens(&["nodedef>"]) => "GDF",
         _ if opens(&["(tlp "]) => "in Tulip's format",
         _ if opens(&["@startuml"]) => "PlantUML",

@@ -110,7 +110,7 @@ fn find_header(sample: &[Row]) -> Option<&Row> {
         if let Some(columns) = headed_columns(row) {
             // "start end" is an edge if either is a node elsewhere.
             let is_heading = |cell| columns.iter().any(|&column| row.cell(column) == cell);
-            let mut others = body.iter().filter(|other| !other.cells().eq(row.cells()));
+            let mut others = sample.iter().filter(|other| !other.cells().eq(row.cells()));
             let is_edge = others.any(|other| columns.iter().any(|&c| is_heading(other.cell(c))));
             if !is_edge {
                 return Some(row);

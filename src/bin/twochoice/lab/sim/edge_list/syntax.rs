@@ -103,7 +103,9 @@ impl Mark {
                     first.is_some_and(|first| first.ends_with(':'))
                 };
                 let are_spaced = lines.iter().filter(is_spaced).count() >= sides.len()
-                    && cells().next().is_some();
+                    && cells().next().is_some()
+                    // A node comes again only where each line is one edge.
+                    && (heads.len() == sides.len() || cells().count() <= sides.len());
                 let has_colons = sides.iter().any(|[_, rest]| rest.masked.contains(':'));
                 let are_nodes = heads.len() == sides.len() && cells().any(|c| heads.contains(c));
                 2 * sides.len() > lines.len() && (are_spaced || (are_nodes && !has_colons))
