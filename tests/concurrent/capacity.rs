@@ -132,3 +132,18 @@ fn no_insert_rehashes_more_than_a_segment() {
     let most = (0..1_000_000).map(hashes_to_insert).max().unwrap();
     assert!(most <= 65_536, "one insert hashed {most} keys");
 }
+
+/// Growth moves entries from slot to slot, and never by way of the stack. Unoptimised code makes
+/// copies of its own, so this is not with the other tests of layouts.
+#[test]
+fn huge_values_need_little_stack() {
+    let run = || {
+        let map = Map::with_hasher(Hashing::Good);
+        for key in 0..300u64 {
+            map.insert(key, [1u8; 60_000]);
+        }
+        map.len()
+    };
+    let thread = std::thread::Builder::new().stack_size(1 << 20);
+    assert_eq!(thread.spawn(run).unwrap().join().unwrap(), 300);
+}

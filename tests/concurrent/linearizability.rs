@@ -16,7 +16,12 @@ use crate::{Map, lookup};
 
 const THREADS: usize = 4;
 const KEYS: usize = 6;
-const CALLS: u64 = 3_000;
+/// Fewer in the short run of the sanitizers.
+const CALLS: u64 = if cfg!(twochoice_stress_only) {
+    1_000
+} else {
+    3_000
+};
 
 /// Makes one random call on `key`. No other call stores `new`.
 fn random_call<K: Numbered>(

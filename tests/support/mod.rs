@@ -1,7 +1,8 @@
-//! Helpers shared by the test binaries. None of them depends on a particular map.
+//! Helpers shared by the test binaries.
 
 #![allow(dead_code, reason = "each test binary uses its own subset")]
 
+pub mod concurrent;
 pub mod configs;
 pub mod hashers;
 pub mod keys;

@@ -72,15 +72,6 @@ fn huge_values() {
     exercise::<u64, Blob<40_000>>(200);
 }
 
-/// Growth moves entries from slot to slot, and never by way of the stack.
-#[test]
-fn huge_values_need_little_stack() {
-    let _watchdog = watchdog();
-    let thread = std::thread::Builder::new().stack_size(1 << 20);
-    let run = || filled::<u64, Blob<60_000>>(Config::default(), Hashing::Good, 300).len();
-    assert_eq!(thread.spawn(run).unwrap().join().unwrap(), 300);
-}
-
 #[test]
 fn zero_sized_entries() {
     let _watchdog = watchdog();
