@@ -63,6 +63,8 @@ pub struct Notes {
     headers: Tally,
     /// A spreadsheet quotes cells in tab-separated text too, where TSV takes quotes as data.
     quoted: Tally,
+    /// It may also have further columns, which TSV takes as part of the value.
+    wide: Tally,
 }
 
 impl Notes {
@@ -107,11 +109,13 @@ impl Notes {
         }
     }
 
-    /// For a format in which quotes are data.
-    pub fn observe_quotes(&mut self, record: &Record<'_>) {
+    /// For TSV, in which quotes and further tabs are data.
+    pub fn observe_tsv(&mut self, record: &Record<'_>) {
         let is_quoted = |field: &str| matches!(field.as_bytes(), [b'"', .., b'"']);
         if is_quoted(record.key) || is_quoted(record.value) {
             self.quoted.add(record);
+        } else if record.value.contains('\t') && record.value.contains(|c| c != '\t') {
+            self.wide.add(record);
         }
     }
 
@@ -142,6 +146,9 @@ impl Notes {
         }
         let advice = "; TSV keeps quotes, while --format csv removes them and expects a header";
         self.remarks.extend(self.quoted.note("in quotes", advice));
+        let advice = "; TSV keeps them in the value, while --format csv picks columns";
+        self.remarks
+            .extend(self.wide.note("with further tabs", advice));
         self.remarks
     }
 

@@ -37,7 +37,7 @@ pub fn read<E>(
         let lines = line.number..=line.number;
         let record = Record { lines, key, value };
         notes.observe(&record);
-        notes.observe_quotes(&record);
+        notes.observe_tsv(&record);
         match options.escaping {
             Escaping::Literal => emit(line.number, key.as_bytes(), value.as_bytes())?,
             Escaping::Backslash => {

@@ -40,6 +40,14 @@ fn a_header_in_tsv_is_noticed() {
 }
 
 #[test]
+fn further_columns_in_tsv_are_noticed() {
+    for input in ["saw\t12\tsharp\nawl\t7\tblunt\n", "saw\t12\t\nawl\t7\t\n"] {
+        let notes = notes(input, &options(Format::Tsv));
+        assert!(matches!(&notes[..], [note] if note.contains("2 rows with further tabs")));
+    }
+}
+
+#[test]
 fn ordinary_records_get_none() {
     for input in [
         "a\t1\nb\t2\nc\t3\n",
