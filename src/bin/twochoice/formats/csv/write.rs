@@ -48,6 +48,8 @@ pub fn write(
     let mut changed = 0;
     for (cell, ending) in cells(key, value)?.into_iter().zip([b",", b"\n"]) {
         let written = match formulas {
+            // Only as the value: with a decimal comma, the row `-1,2+A1` is one formula.
+            Formulas::Disarm if ending == b"\n" && is_negative_number(cell) => cell.into(),
             Formulas::Disarm => disarmed(cell),
             Formulas::Keep => cell.into(),
         };
@@ -88,13 +90,12 @@ fn is_formula(piece: &str) -> bool {
     let is_ignored =
         |c: char| c.is_whitespace() || c.is_control() || c == '"' || c == BYTE_ORDER_MARK;
     let text = piece.trim_start_matches(is_ignored);
-    let is_negative_number = || {
-        let digits = text.strip_prefix('-').unwrap_or_default();
-        digits
-            .bytes()
-            .all(|byte| matches!(byte, b'0'..=b'9' | b'.'))
-            && digits.parse::<f64>().is_ok()
-    };
     // East Asian spreadsheets take the wide forms too.
-    text.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) && !is_negative_number()
+    text.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+}
+
+fn is_negative_number(cell: &str) -> bool {
+    let digits = cell.strip_prefix('-').unwrap_or_default();
+    let is_numeral = |byte| matches!(byte, b'0'..=b'9' | b'.');
+    digits.bytes().all(is_numeral) && digits.parse::<f64>().is_ok()
 }

@@ -97,7 +97,7 @@ fn formulas_are_disarmed_and_counted() {
         ("\r=1", "'\r'=1"),
         ("a;=1;b", "a;'=1;b"),
         ("a\n\"=1\"", "a\n'\"=1\""),
-        ("-2.5", "-2.5"),
+        ("a;-1", "a;'-1"),
         ("a=b-c", "a=b-c"),
         ("'=1", "'=1"),
     ] {
@@ -105,6 +105,15 @@ fn formulas_are_disarmed_and_counted() {
         let (file, changed) = dump_as(&records, Dialect::Csv(Formulas::Disarm));
         assert_reads(file, &options(Format::Csv), &[(written, written)]);
         assert_eq!(changed, if cell == written { 0 } else { 2 }, "{cell:?}");
+    }
+}
+
+#[test]
+fn a_negative_number_stays_only_where_nothing_follows_it() {
+    for (key, value, row) in [("a", "-2.5", "a,-2.5"), ("-1", "2+A1", "'-1,2+A1")] {
+        let records = vec![(key.into(), value.into())];
+        let (file, _) = dump_as(&records, Dialect::Csv(Formulas::Disarm));
+        assert_eq!(file, format!("key,value\n{row}\n").into_bytes());
     }
 }
 
