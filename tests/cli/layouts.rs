@@ -40,6 +40,31 @@ fn after_a_refusal() {
 }
 
 #[test]
+fn advice_to_read_tsv_as_csv_keeps_the_first_record() {
+    for (text, key, value) in [
+        ("saw,12\nawl,7\n", "saw", "12"),
+        ("\"hand\nsaw\"\t12\nawl\t7\n", "hand\nsaw", "12"),
+        ("saw\t\"12\nor\n13\"\nawl\t7\n", "saw", "12\nor\n13"),
+    ] {
+        let dir = Sandbox::new();
+        dir.feed("load t", text)
+            .fails(&["--format csv", "--no-header"]);
+        dir.feed("load t --format csv --no-header", text).succeeds();
+        assert_eq!(dir.records("t"), records(&[(key, value), ("awl", "7")]));
+    }
+}
+
+#[test]
+fn a_file_named_json_may_hold_json_lines_or_tsv() {
+    for text in ["{\"key\":\"saw\",\"value\":{}}\n", "saw\t{}\n"] {
+        let dir = Sandbox::new();
+        dir.write("a.json", text);
+        dir.run("load t a.json").succeeds();
+        assert_eq!(dir.records("t"), records(&[("saw", "{}")]));
+    }
+}
+
+#[test]
 fn after_a_note() {
     for (file, text) in [
         ("a.csv", "saw,12\nawl,7\n"),

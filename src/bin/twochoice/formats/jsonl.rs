@@ -16,9 +16,6 @@ use super::{DumpError, InputError, ReadError, ReadOptions};
 const KEY: &str = "key";
 const VALUE: &str = "value";
 
-/// For a reader that is handed such a file by mistake.
-pub const ADVICE: &str = "for JSON Lines, use --format jsonl";
-
 pub fn read<E>(
     mut lines: Lines<impl BufRead>,
     options: &ReadOptions,

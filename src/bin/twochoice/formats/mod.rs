@@ -12,6 +12,7 @@ mod hex;
 mod jsonl;
 mod lines;
 mod mdb;
+mod mistaken;
 mod notes;
 mod options;
 pub mod peek;

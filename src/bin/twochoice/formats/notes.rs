@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 
 use super::excerpt;
 use super::headings::{Column, STRONG, is_among};
+use super::mistaken::USE_CSV;
 
 /// How many records the first is compared with.
 const COMPARED_RECORDS: u64 = 100;
@@ -81,6 +82,11 @@ impl Notes {
         (self.records > 0).then(|| self.first.record())
     }
 
+    /// Likewise.
+    pub fn last_record(&self) -> Option<Record<'_>> {
+        (self.records > 0).then(|| self.last.record())
+    }
+
     pub fn observe(&mut self, record: &Record<'_>) {
         let Record { key, value, .. } = *record;
         match self.records {
@@ -144,11 +150,11 @@ impl Notes {
         for (tally, oddity) in notes {
             self.remarks.extend(tally.note(oddity, &tally.advice()));
         }
-        let advice = "; TSV keeps quotes, while --format csv removes them and expects a header";
-        self.remarks.extend(self.quoted.note("in quotes", advice));
-        let advice = "; TSV keeps them in the value, while --format csv picks columns";
+        let advice = format!("; TSV keeps quotes, so to remove them {USE_CSV}");
+        self.remarks.extend(self.quoted.note("in quotes", &advice));
+        let advice = format!("; TSV keeps them in the value, so to pick columns {USE_CSV}");
         self.remarks
-            .extend(self.wide.note("with further tabs", advice));
+            .extend(self.wide.note("with further tabs", &advice));
         self.remarks
     }
 

@@ -20,9 +20,12 @@ pub enum Format {
 }
 
 impl Format {
-    /// The format that a file's extension, in lower case, stands for.
-    pub fn of_extension(extension: &str) -> Option<Self> {
+    /// The format of a file that has `extension`, in lower case, and begins with `start`.
+    pub fn of_file(extension: &str, start: &[u8]) -> Option<Self> {
+        let mut first_line = start.iter().take_while(|byte| !b"\r\n".contains(byte));
         match extension {
+            // Keys with JSON values, as TSV.
+            "json" if first_line.any(|&byte| byte == b'\t') => None,
             // Many such files have an object on each line, and that reader names the other kinds.
             "json" | "jsonlines" => Some(Self::Jsonl),
             _ => clap::ValueEnum::from_str(extension, false).ok(),

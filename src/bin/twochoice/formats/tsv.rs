@@ -3,9 +3,10 @@
 use std::io::{self, BufRead, Write};
 
 use super::error::excerpt;
+use super::mistaken::{self, USE_CSV};
 use super::notes::{Notes, Record};
 use super::text::{BYTE_ORDER_MARK, Lines, is_blank};
-use super::{DumpError, Escaping, InputError, ReadError, ReadOptions, hex, jsonl};
+use super::{DumpError, Escaping, InputError, ReadError, ReadOptions, hex};
 
 /// The most lines that are taken for a title.
 const TITLE_LINES: u64 = 20;
@@ -25,6 +26,9 @@ pub fn read<E>(
         let Some((key, value)) = line.text.split_once('\t') else {
             let (number, shown) = (line.number, excerpt(line.text));
             let advice = match other_format(line.text) {
+                _ if is_part_of_cell(line.text, notes) => {
+                    format!("for a quoted cell that takes several lines, {USE_CSV}")
+                }
                 _ if notes.first_record().is_some() => {
                     format!("to leave it out, add --drop-lines {number}")
                 }
@@ -50,13 +54,20 @@ pub fn read<E>(
     Ok(())
 }
 
+/// Whether a line without a tab starts a quoted key, or goes on with a quoted value.
+fn is_part_of_cell(line: &str, notes: &Notes) -> bool {
+    let is_open = |cell: &str| cell.starts_with('"') && cell.matches('"').count() % 2 == 1;
+    let last = notes.last_record();
+    is_open(line) || last.is_some_and(|record| record.value.split('\t').any(is_open))
+}
+
 fn other_format(first_line: &str) -> Option<&'static str> {
     if first_line.starts_with("VERSION=") {
         Some("for the output of mdb_dump, use --format mdb")
     } else if first_line.starts_with('+') && first_line.contains("->") {
         Some("for the output of cdb -d, use --format cdb")
     } else {
-        jsonl::is_object(first_line).then_some(jsonl::ADVICE)
+        mistaken::advice(first_line)
     }
 }
 
@@ -78,9 +89,7 @@ fn advice_on_title(lines: &mut Lines<impl BufRead>) -> String {
             "if it is a title, add --skip-lines {} to start the records at {shown}",
             number - 1
         ),
-        None => "for columns with another separator, use --format csv, which takes the first row \
-                 as a header"
-            .to_owned(),
+        None => format!("for columns with another separator, {USE_CSV}"),
     }
 }
 

@@ -21,6 +21,7 @@ const SIGNATURE_BYTES: u64 = 512;
 pub struct Input {
     name: String,
     extension: Option<String>,
+    start: Vec<u8>,
     reader: BufReader<Box<dyn Read>>,
     _progress: Progress,
 }
@@ -75,6 +76,7 @@ impl Input {
         Ok(Self {
             name: name.to_owned(),
             extension,
+            start,
             reader: BufReader::with_capacity(BUFFER_BYTES, reader),
             _progress: progress,
         })
@@ -83,6 +85,11 @@ impl Input {
     /// In lower case, and `csv` for `prices.CSV.gz`.
     pub fn extension(&self) -> Option<&str> {
         self.extension.as_deref()
+    }
+
+    /// Its first few hundred bytes, after decompression.
+    pub fn start(&self) -> &[u8] {
+        &self.start
     }
 
     /// Puts the input's name before `error`.

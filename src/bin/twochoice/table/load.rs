@@ -40,7 +40,7 @@ pub fn load(args: Load) -> Outcome {
     let (counts, notes) = write_or_create(&args.table, &args.settings, |table| {
         // Opening waits for a pipe's first bytes. The table is locked before, as it is after.
         let mut input = Input::open(&args.file)?;
-        let options = args.reading.into_options(input.extension());
+        let options = args.reading.into_options(&input);
         let mut staged = Staged::new(table)?;
         let notes = read_records(&mut input, &options, |key, value| staged.insert(key, value))
             .map_err(|error| input.failure(error))?;

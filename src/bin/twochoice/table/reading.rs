@@ -3,6 +3,7 @@
 use clap::Args;
 
 use crate::formats::{Escaping, Format, HeaderPlace, LeftOut, ReadOptions};
+use crate::input::Input;
 
 // A flag may be given again, so that the advice in a message can be added to any command.
 #[derive(Args)]
@@ -42,8 +43,9 @@ pub struct Reading {
 }
 
 impl Reading {
-    pub fn into_options(self, extension: Option<&str>) -> ReadOptions {
-        let implied = extension.and_then(Format::of_extension);
+    pub fn into_options(self, input: &Input) -> ReadOptions {
+        let extension = input.extension();
+        let implied = extension.and_then(|extension| Format::of_file(extension, input.start()));
         ReadOptions {
             format: self.format.or(implied).unwrap_or_default(),
             escaping: match self.escape {

@@ -11,7 +11,7 @@ use std::io::BufRead;
 
 use super::notes::{Notes, Record};
 use super::text::{Line, Lines, is_blank};
-use super::{HeaderPlace, InputError, ReadError, ReadOptions, excerpt, jsonl};
+use super::{HeaderPlace, InputError, ReadError, ReadOptions, excerpt, mistaken};
 use columns::Columns;
 use header::{Basis, Header};
 pub use row::{Padding, RowParser};
@@ -27,8 +27,10 @@ pub fn read<E>(
     let sample = Sample::read(&mut lines, options.header.line())?;
     let separator = options.separator.or(sample.separator);
     let sample = sample.lines();
-    if let Some(first) = sample.first().filter(|line| jsonl::is_object(line.text)) {
-        let message = format!("the line is a JSON object; {}", jsonl::ADVICE);
+    if let Some(first) = sample.first()
+        && let Some(advice) = mistaken::advice(first.text)
+    {
+        let message = format!("{} does not look like CSV; {advice}", excerpt(first.text));
         return Err(InputError::at(first.number, message).into());
     }
     let Some(header) = header::find(&sample, separator, options)? else {

@@ -59,6 +59,13 @@ fn a_faulty_line_is_refused_with_its_cause() {
 #[test]
 fn the_other_readers_recognise_it() {
     for format in [Format::Tsv, Format::Csv] {
-        assert_fails("{\"a\":1,\"b\":2}\n", &options(format), 1, "--format jsonl");
+        for (input, words) in [
+            ("{\"a\":1,\"b\":2}\n", "--format jsonl"),
+            ("[{\"a\":1,\"b\":2},{\"a\":3,\"b\":4}]", "jq -c '.[]'"),
+            ("[\n\t{\n\t\t\"a\": 1,\n", "jq -c '.[]'"),
+            ("{\n\t\"a\": 1,\n\t\"b\": 2\n}\n", "jq -c ."),
+        ] {
+            assert_fails(input, &options(format), 1, words);
+        }
     }
 }

@@ -129,3 +129,15 @@ fn an_error_of_the_sink_names_the_line_where_its_record_starts() {
         assert_eq!(error.to_string(), format!("line {line}: no room"));
     }
 }
+
+#[test]
+fn a_spreadsheet_in_html_or_xml_is_named() {
+    for format in [Format::Tsv, Format::Csv] {
+        for input in [
+            "<TABLE style=\"a;b\">\n\t<tr><td>1,5</td></tr>\n",
+            "<?xml version=\"1.0\"?>\n<Workbook>\n",
+        ] {
+            assert_fails(input, &options(format), 1, "spreadsheet");
+        }
+    }
+}
