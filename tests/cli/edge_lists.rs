@@ -79,6 +79,8 @@ fn a_header_says_where_the_ends_are() {
         (",weight,target,source", "N,5,B,A"),
         (",u,v", "N,A,B"),
         (",0,1", "N,A,B"),
+        (" source target", "N A B"),
+        ("   source  target  weight", "N  A  B  5"),
         ("Unnamed: 0,u,v,weight", "N,A,B,0.5"),
         ("| from | to |\n|---|---|", "| A | B |"),
     ] {
@@ -133,6 +135,9 @@ fn an_ambiguous_file_is_refused_with_advice_that_works() {
             "--columns 2,3",
             PAW,
         ),
+        ("1 5 6\n2 5 7\n3 6 7\n4 7 8\n", "--columns 2,3", PAW),
+        ("id,u,v\n1,2,3\n2,3,4\n3,4,2\n4,2,1\n", "--columns 2,3", PAW),
+        ("1 2 4\n2 1 3\n3 4 2\n4 3 1\n", adjacency, [4, 4, 2, 2]),
         ("4 4\n0 1\n0 2\n1 2\n2 3\n", "--header 1", PAW),
         ("hub 3\n1 2\n2 3\n3 1\n", "--header 0", PAW),
     ] {
@@ -204,6 +209,9 @@ fn edges_that_resemble_another_format_are_read() {
     for (text, expected) in [
         ("1 2 3\n2 3 4\n3 4 5\n", [4, 3, 1, 2]),
         ("0 1 1\n1 2 1\n2 0 1\n", [3, 3, 2, 2]),
+        ("1 2 3\n2 3 1\n3 1 2\n", [3, 3, 2, 2]),
+        ("u,v,w\n0,1,2\n1,2,3\n2,3,1\n", [4, 3, 1, 2]),
+        ("id,parent id,size\n1,0,7\n2,1,9\n3,1,8\n", [4, 3, 1, 3]),
         ("graph tree {}\ngraph path {'n': 1}\n", [3, 2, 1, 2]),
         ("go:1 go:2\ngo:2 go:3\n", [3, 2, 1, 2]),
         ("Up: 2,Ann\nUp: 2,Bob\nCars: 3,Ann\n", [4, 3, 1, 2]),

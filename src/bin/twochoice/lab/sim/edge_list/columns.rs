@@ -124,7 +124,13 @@ pub fn refuse_crowded_cells(edges: &[Row], layout: &Layout) -> Result<(), InputE
 }
 
 /// Refuses a file in which two other columns look more like the ends than those of `layout`.
-pub fn refuse_other_ends(edges: &[Row], layout: &Layout, syntax: Syntax) -> Result<(), InputError> {
+pub fn refuse_other_ends(
+    sample: &[Row],
+    layout: &Layout,
+    syntax: Syntax,
+) -> Result<(), InputError> {
+    let (preamble, edges) = layout.divide(sample);
+    let header = preamble.last().filter(|row| row.filled_cells().count() > 2);
     let shifted = layout.columns.map(|column| column + 1);
     let better = if has_unheaded_index(edges, layout) {
         Some(shifted)
@@ -134,7 +140,7 @@ pub fn refuse_other_ends(edges: &[Row], layout: &Layout, syntax: Syntax) -> Resu
             .map(|at| Column::of(edges, at))
             .collect();
         let related = || related_pair(&columns).map(|pair| pair.map(|at| left + at));
-        starts_with_index(&columns, syntax)
+        starts_with_index(&columns, header, syntax)
             .then_some(shifted)
             .or_else(related)
     } else {
@@ -154,21 +160,34 @@ pub fn refuse_other_ends(edges: &[Row], layout: &Layout, syntax: Syntax) -> Resu
 fn has_unheaded_index(edges: &[Row], layout: &Layout) -> bool {
     let lacks_one = |header: &Row| edges.iter().all(|edge| edge.width() == header.width() + 1);
     let [a, b] = layout.columns.map(|column| Column::of(edges, column + 1));
-    layout.header.as_ref().is_some_and(lacks_one)
+    layout.unheaded == 0
+        && layout.header.as_ref().is_some_and(lacks_one)
         && Column::of(edges, 0).is_count()
         && a.could_pair(&b)
 }
 
-fn starts_with_index(columns: &[Column<'_>], syntax: Syntax) -> bool {
+fn starts_with_index(columns: &[Column<'_>], header: Option<&Row>, syntax: Syntax) -> bool {
     let [index, a, b] = [0, 1, 2].map(|at| &columns[at]);
     // The first column of a weighted path counts too, but NetworkX writes that with spaces.
     let is_like_pandas = matches!(syntax, Syntax::Separated(',' | ';' | '\t' | '|'))
         && index.cells.first() == Some(&"0")
         && a.overlaps(b)
         && a.loops(b) == 0;
+    let is_announced = header.map_or(is_like_pandas, heads_an_index);
+    let stands_apart = index.kind() != a.kind() || (index.shared(a) == 0 && a.overlaps(b));
     index.is_count()
         && a.could_pair(b)
-        && (index.kind() != a.kind() || index.loops(a) > a.loops(b) || is_like_pandas)
+        && (is_announced || stands_apart || index.loops(a) > a.loops(b))
+}
+
+/// Whether the headings are like "id, u, v", and not like "user id, item id, rating".
+fn heads_an_index(header: &Row) -> bool {
+    let mut headings = header.filled_cells().map(|heading| {
+        let heading = heading.trim_end_matches('.').to_lowercase();
+        let endings = ["id", "idx", "index", "no", "number", "row", "edge"];
+        endings.iter().any(|ending| heading.ends_with(ending))
+    });
+    headings.next() == Some(true) && headings.next() == headings.next()
 }
 
 /// Two columns that have nodes in common, if the first two have none.

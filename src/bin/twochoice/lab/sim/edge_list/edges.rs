@@ -23,7 +23,7 @@ pub fn read(rows: &mut Rows<impl BufRead>, stated: Stated) -> Result<Reading, In
         shapes::refuse_matrix(sample)?;
     }
     if is_open {
-        columns::refuse_other_ends(edges, &layout, syntax)?;
+        columns::refuse_other_ends(&sample.rows, &layout, syntax)?;
         columns::refuse_crowded_cells(edges, &layout)?;
     }
     let mut reading = Reading::default();
@@ -78,7 +78,7 @@ pub fn read(rows: &mut Rows<impl BufRead>, stated: Stated) -> Result<Reading, In
 /// Refuses a row with more words than its attributes or its header leave room for.
 fn refuse_spaced_names(row: &Row, layout: &Layout, syntax: Syntax) -> Result<(), InputError> {
     let has_words_beyond = |header: &Row| {
-        let mut beyond = row.cells().skip(header.width());
+        let mut beyond = row.cells().skip(layout.unheaded + header.width());
         syntax == Syntax::Separated(' ') && beyond.any(|cell| Kind::of(cell) == Kind::Name)
     };
     let headed = layout

@@ -21,6 +21,8 @@ pub struct Layout {
     /// The last line of the title and header, or 0.
     pub preamble_end: u64,
     pub header: Option<Row>,
+    /// How many columns stand to the left of the header's first.
+    pub unheaded: usize,
     pub columns: [usize; 2],
     /// Whether the columns were taken by their position alone.
     pub has_guessed_columns: bool,
@@ -37,7 +39,8 @@ impl Layout {
         let start = stated.header.or(header.map(|row| row.line)).unwrap_or(0);
         let body = &sample[sample.partition_point(|row| row.line <= start)..];
         let known = stated.columns.map(|Columns(columns)| columns);
-        let known = known.or_else(|| headed_columns(header?));
+        let unheaded = usize::from(header.is_some_and(|header| hides_index(header, body)));
+        let known = known.or_else(|| Some(headed_columns(header?)?.map(|at| at + unheaded)));
         let columns = known.unwrap_or_else(|| {
             // A title may start further left than the table does.
             let edges = body.iter().filter(|row| !is_title(row));
@@ -77,6 +80,7 @@ impl Layout {
         Self {
             preamble_end: preamble.filter(|_| is_open).map_or(start, |row| row.line),
             header: header.cloned(),
+            unheaded,
             columns,
             has_guessed_columns: known.is_none(),
             is_numeric,
@@ -142,6 +146,14 @@ fn index_width(header: &Row, body: &[Row]) -> usize {
     } else {
         0
     }
+}
+
+/// Whether pandas wrote an index between spaces, where its empty heading is only an indent.
+fn hides_index(header: &Row, body: &[Row]) -> bool {
+    let has_index = |(number, row): (usize, &Row)| {
+        row.width() == header.width() + 1 && row.cell(0) == number.to_string()
+    };
+    header.is_indented && body.iter().enumerate().all(has_index)
 }
 
 /// The columns of the two ends, if `row` has their usual headings, or two beside "weight".

@@ -3,7 +3,7 @@
 //! The 3 in "1 2 3" is a weight or a second neighbour. An adjacency list gives each node one row,
 //! has nothing but nodes in its rows, and unless its graph is regular has rows of many lengths.
 
-use twochoice::lab::sim::Node;
+use twochoice::lab::sim::{NamedGraph, Node};
 
 use super::reading::Reading;
 use super::row::{Kind, Row};
@@ -95,7 +95,9 @@ impl Rival {
                     .finish()
                     .is_ok_and(|graph| 2 * graph.edges() == listed)
             };
-            is_star || (is_closed && (most > 1 || are_names || is_symmetric()))
+            // Nor does it matter, if each row leads one step further round a ring.
+            let differs = || is_symmetric() && doubles_back(&edges.graph);
+            is_star || (is_closed && (most > 1 || are_names || differs()))
         });
         let has_arrows = matches!(self.syntax, Syntax::Marked(..));
         if !(is_ragged || has_spaced_names || is_regular || has_arrows) {
@@ -113,4 +115,13 @@ impl Rival {
             row.excerpt()
         )))
     }
+}
+
+/// Whether an edge is also listed in reverse, in a graph where each node starts at most one.
+fn doubles_back(graph: &NamedGraph) -> bool {
+    let mut next = vec![None; graph.names().len()];
+    graph.edges().any(|[a, b]| {
+        next[a.index()] = Some(b);
+        next[b.index()] == Some(a)
+    })
 }

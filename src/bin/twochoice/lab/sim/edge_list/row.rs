@@ -7,6 +7,8 @@ pub struct Row {
     pub line: u64,
     /// Whether a dictionary followed the cells.
     pub has_attributes: bool,
+    /// Whether a space came before them.
+    pub is_indented: bool,
     /// All the cells, end to end.
     text: String,
     ends: Vec<usize>,

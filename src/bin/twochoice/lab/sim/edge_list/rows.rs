@@ -91,6 +91,7 @@ impl<R: BufRead> Rows<R> {
                     self.doubtful_comment.get_or_insert(line.number);
                 }
                 row.restart(line.number);
+                row.is_indented = line.text.starts_with(' ');
                 row.has_attributes = outline.tail == Some(Tail::Attributes);
                 let span = outline.span();
                 match self.syntax {
