@@ -88,5 +88,6 @@ pub struct Measured {
     /// Microseconds for a lookup.
     pub micros: Spread,
     /// The mean of `micros` with each capped at the 99th percentile, so that no stall decides.
+    #[doc(hidden)] // For the command only.
     pub capped_micros: f64,
 }
