@@ -82,11 +82,6 @@ impl Notes {
         (self.records > 0).then(|| self.first.record())
     }
 
-    /// Likewise.
-    pub fn last_record(&self) -> Option<Record<'_>> {
-        (self.records > 0).then(|| self.last.record())
-    }
-
     pub fn observe(&mut self, record: &Record<'_>) {
         let Record { key, value, .. } = *record;
         match self.records {

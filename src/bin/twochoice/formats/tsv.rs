@@ -18,6 +18,7 @@ pub fn read<E>(
     mut emit: impl FnMut(u64, &[u8], &[u8]) -> Result<(), ReadError<E>>,
 ) -> Result<(), ReadError<E>> {
     let (mut key_bytes, mut value_bytes) = (Vec::new(), Vec::new());
+    let mut follows_open_cell = false;
     while let Some(line) = lines.next_line()? {
         if line.is_blank() || line.number <= options.header.line() {
             continue;
@@ -26,7 +27,7 @@ pub fn read<E>(
         let Some((key, value)) = line.text.split_once('\t') else {
             let (number, shown) = (line.number, excerpt(line.text));
             let advice = match other_format(line.text) {
-                _ if is_part_of_cell(line.text, notes) => {
+                _ if follows_open_cell || is_open_cell(line.text) => {
                     format!("for a quoted cell that takes several lines, {USE_CSV}")
                 }
                 _ if notes.first_record().is_some() => {
@@ -38,6 +39,7 @@ pub fn read<E>(
             let message = format!("no tab between key and value in {shown}; {advice}");
             return Err(InputError::at(number, message).into());
         };
+        follows_open_cell = value.contains('"') && value.split('\t').any(is_open_cell);
         let lines = line.number..=line.number;
         let record = Record { lines, key, value };
         notes.observe(&record);
@@ -54,11 +56,9 @@ pub fn read<E>(
     Ok(())
 }
 
-/// Whether a line without a tab starts a quoted key, or goes on with a quoted value.
-fn is_part_of_cell(line: &str, notes: &Notes) -> bool {
-    let is_open = |cell: &str| cell.starts_with('"') && cell.matches('"').count() % 2 == 1;
-    let last = notes.last_record();
-    is_open(line) || last.is_some_and(|record| record.value.split('\t').any(is_open))
+/// Whether `cell` starts with a quote that it does not close.
+fn is_open_cell(cell: &str) -> bool {
+    cell.starts_with('"') && cell.matches('"').count() % 2 == 1
 }
 
 fn other_format(first_line: &str) -> Option<&'static str> {

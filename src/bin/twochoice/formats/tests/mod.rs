@@ -141,3 +141,14 @@ fn a_spreadsheet_in_html_or_xml_is_named() {
         }
     }
 }
+
+#[test]
+fn advice_on_a_quote_in_tsv_depends_on_the_whole_value() {
+    let long = "x".repeat(100);
+    for (input, advice) in [
+        (format!("saw\t\"{long}\"\n1 row\n"), "--drop-lines 2"),
+        (format!("saw\t{long}\t\"one\ntwo\"\n"), "--format csv"),
+    ] {
+        assert_fails(input, &options(Format::Tsv), 2, advice);
+    }
+}
