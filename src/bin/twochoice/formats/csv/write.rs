@@ -45,19 +45,18 @@ pub fn write(
     value: &[u8],
     formulas: Formulas,
 ) -> Result<u64, DumpError> {
-    let mut changed = 0;
-    for (cell, ending) in cells(key, value)?.into_iter().zip([b",", b"\n"]) {
-        let written = match formulas {
-            // Only as the value: with a decimal comma, the row `-1,2+A1` is one formula.
-            Formulas::Disarm if ending == b"\n" && is_negative_number(cell) => cell.into(),
-            Formulas::Disarm => disarmed(cell),
-            Formulas::Keep => cell.into(),
-        };
-        changed += u64::from(written.len() != cell.len());
-        write_cell(output, &written)?;
+    let [key, value] = cells(key, value)?;
+    let written = match formulas {
+        // Only the value may stay: with a decimal comma, the row `-1,2+A1` is one formula.
+        Formulas::Disarm if is_negative_number(value) => [disarmed(key), value.into()],
+        Formulas::Disarm => [key, value].map(disarmed),
+        Formulas::Keep => [key, value].map(Cow::from),
+    };
+    for (cell, ending) in written.iter().zip([b",", b"\n"]) {
+        write_cell(output, cell)?;
         output.write_all(ending)?;
     }
-    Ok(changed)
+    Ok(u64::from(written[0].len() != key.len()) + u64::from(written[1].len() != value.len()))
 }
 
 fn write_cell(output: &mut impl Write, cell: &str) -> io::Result<()> {

@@ -125,11 +125,11 @@ pub fn refuse_crowded_cells(edges: &[Row], layout: &Layout) -> Result<(), InputE
 
 /// Refuses a file in which two other columns look more like the ends than those of `layout`.
 pub fn refuse_other_ends(
-    sample: &[Row],
+    preamble: &[Row],
+    edges: &[Row],
     layout: &Layout,
     syntax: Syntax,
 ) -> Result<(), InputError> {
-    let (preamble, edges) = layout.divide(sample);
     let header = preamble.last().filter(|row| row.filled_cells().count() > 2);
     let shifted = layout.columns.map(|column| column + 1);
     let better = if has_unheaded_index(edges, layout) {

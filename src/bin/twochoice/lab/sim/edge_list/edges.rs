@@ -23,7 +23,7 @@ pub fn read(rows: &mut Rows<impl BufRead>, stated: Stated) -> Result<Reading, In
         shapes::refuse_matrix(sample)?;
     }
     if is_open {
-        columns::refuse_other_ends(&sample.rows, &layout, syntax)?;
+        columns::refuse_other_ends(preamble, edges, &layout, syntax)?;
         columns::refuse_crowded_cells(edges, &layout)?;
     }
     let mut reading = Reading::default();

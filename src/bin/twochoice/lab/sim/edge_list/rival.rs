@@ -95,7 +95,7 @@ impl Rival {
                     .finish()
                     .is_ok_and(|graph| 2 * graph.edges() == listed)
             };
-            // Nor does it matter, if each row leads one step further round a ring.
+            // Both readings give one graph if each row leads a step further round a ring.
             let differs = || is_symmetric() && doubles_back(&edges.graph);
             is_star || (is_closed && (most > 1 || are_names || differs()))
         });
