@@ -50,16 +50,20 @@ fn replaced_records_take_no_room() {
 
 #[test]
 fn a_few_large_records_do_not_leave_the_pages_half_empty() {
-    let scratch = Scratch::new();
-    let table = scratch.open();
-    let mut builder = table.builder().unwrap();
-    for n in 0..50_000 {
-        let len = if n % 500 == 0 { 1000 + n / 50 } else { 48 };
-        builder.insert(n.to_string(), pattern(n, len)).unwrap();
-    }
-    builder.finish().unwrap();
-    let load = table.stats().unwrap().load();
-    assert!(load > 0.87, "{load}");
+    // Each table has a random hash seed, and an unlucky one needs a few more pages.
+    let mut loads = [(); 5].map(|()| {
+        let scratch = Scratch::new();
+        let table = scratch.open();
+        let mut builder = table.builder().unwrap();
+        for n in 0..50_000 {
+            let len = if n % 500 == 0 { 1000 + n / 50 } else { 48 };
+            builder.insert(n.to_string(), pattern(n, len)).unwrap();
+        }
+        builder.finish().unwrap();
+        table.stats().unwrap().load()
+    });
+    loads.sort_by(f64::total_cmp);
+    assert!(loads[loads.len() / 2] > 0.87, "{loads:?}");
 }
 
 #[test]

@@ -11,8 +11,8 @@ use crate::disk::{DiskMap, Error};
 /// Adds any number of records to a table, all or nothing, in bounded memory.
 ///
 /// It sorts them, and [`finish`](Self::finish) writes the whole table afresh with its
-/// pages 95% full. So it suits a load that is large beside the table; for a small one
-/// use a [`Batch`](crate::disk::Batch). Dropping it changes nothing.
+/// pages up to 95% full. So it suits a load that is large beside the table. For a small
+/// one use a [`Batch`](crate::disk::Batch). Dropping it changes nothing.
 ///
 /// Records beyond the [write buffer](crate::disk::Options::write_buffer) wait in a
 /// file with no name beside the table. Where there can be none, they wait in free
