@@ -10,8 +10,8 @@ use twochoice::Placement;
 use twochoice::disk::{Access, Choice, DiskMap, Error, Options};
 
 use crate::common::{
-    Model, PAGE, Scratch, assert_holds, assert_keeps, build, insert_all, large_records, pattern,
-    records, write_in_every_way,
+    Model, PAGE, Scratch, assert_holds, assert_keeps, build, insert_all, large_records,
+    median_over_seeds, pattern, records, write_in_every_way,
 };
 use crate::samples::ALL;
 
@@ -124,22 +124,30 @@ fn empty_and_blank_tables_give_empty_ones() {
 
 #[test]
 fn a_copy_has_the_settings_and_little_but_the_data() {
-    for (len, count) in [(48, 150_000), (1400, 2000), (2500, 1000), (70_000, 40)] {
-        let scratch = Scratch::new();
-        let options = Options::default().placement(Placement::Groups).max_moves(3);
-        let table =
-            DiskMap::open_with(&scratch.path, options.choice(Choice::LesserLoaded)).unwrap();
-        for number in 0..count {
-            table
-                .insert(format!("{number:016}"), pattern(number, len))
-                .unwrap();
-        }
-        let stats = backup_of(&table).open_read_only().stats().unwrap();
-        assert_eq!(
-            (stats.placement, stats.max_moves, stats.choice, stats.len),
-            (Placement::Groups, 3, Choice::LesserLoaded, count as u64)
-        );
-        let ratio = stats.file_bytes as f64 / (count * (16 + len)) as f64;
+    // Only the records that fit two to a page take room that varies much with the seed.
+    for (len, count, seeds) in [
+        (48, 150_000, 1),
+        (1400, 2000, 7),
+        (2500, 1000, 1),
+        (70_000, 40, 1),
+    ] {
+        let ratio = median_over_seeds(seeds, || {
+            let scratch = Scratch::new();
+            let options = Options::default().placement(Placement::Groups).max_moves(3);
+            let table =
+                DiskMap::open_with(&scratch.path, options.choice(Choice::LesserLoaded)).unwrap();
+            for number in 0..count {
+                table
+                    .insert(format!("{number:016}"), pattern(number, len))
+                    .unwrap();
+            }
+            let stats = backup_of(&table).open_read_only().stats().unwrap();
+            assert_eq!(
+                (stats.placement, stats.max_moves, stats.choice, stats.len),
+                (Placement::Groups, 3, Choice::LesserLoaded, count as u64)
+            );
+            stats.file_bytes as f64 / (count * (16 + len)) as f64
+        });
         assert!(ratio <= 1.35, "{len}: {ratio}");
     }
 }

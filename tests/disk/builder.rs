@@ -2,7 +2,9 @@
 
 use twochoice::disk::{DiskMap, Options};
 
-use crate::common::{Scratch, assert_holds, assert_keeps, insert_all, pattern, records};
+use crate::common::{
+    Scratch, assert_holds, assert_keeps, insert_all, median_over_seeds, pattern, records,
+};
 
 #[test]
 fn a_load_far_beyond_the_write_buffer_keeps_the_last_of_each_key() {
@@ -50,8 +52,7 @@ fn replaced_records_take_no_room() {
 
 #[test]
 fn a_few_large_records_do_not_leave_the_pages_half_empty() {
-    // Each table has a random hash seed, and an unlucky one needs a few more pages.
-    let mut loads = [(); 5].map(|()| {
+    let load = median_over_seeds(5, || {
         let scratch = Scratch::new();
         let table = scratch.open();
         let mut builder = table.builder().unwrap();
@@ -62,8 +63,7 @@ fn a_few_large_records_do_not_leave_the_pages_half_empty() {
         builder.finish().unwrap();
         table.stats().unwrap().load()
     });
-    loads.sort_by(f64::total_cmp);
-    assert!(loads[loads.len() / 2] > 0.87, "{loads:?}");
+    assert!(load > 0.87, "{load}");
 }
 
 #[test]

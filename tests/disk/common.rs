@@ -105,6 +105,14 @@ pub fn pattern(seed: usize, len: usize) -> Vec<u8> {
     (0..len).map(byte).collect()
 }
 
+/// The median of what `measure` finds in so many new tables. Each table has a random hash seed,
+/// and an unlucky one needs a few more pages.
+pub fn median_over_seeds(seeds: usize, measure: impl FnMut() -> f64) -> f64 {
+    let mut found = Vec::from_iter(std::iter::repeat_with(measure).take(seeds));
+    found.sort_by(f64::total_cmp);
+    found[seeds / 2]
+}
+
 /// Records with short keys and values of up to 99 bytes. The samples hold these too.
 pub fn records(numbers: std::ops::Range<usize>) -> Model {
     let record = |n| (format!("key-{n}").into_bytes(), pattern(n, n % 100));
