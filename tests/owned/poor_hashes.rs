@@ -86,7 +86,7 @@ fn copying_in_iteration_order_costs_the_same_as_shuffled() {
 
 /// A cache that evicts this way empties the front of the table and crowds the back.
 #[test]
-fn evicting_the_first_key_for_ever_keeps_overflow_bounded() {
+fn evicting_the_first_key_for_ever_keeps_overflow_and_memory_bounded() {
     for len in [100, 3_000, 20_000, 100_000] {
         let mut map: Map = filled(Config::default(), Hashing::Good, len);
         let bytes = map.stats().bytes;
@@ -101,7 +101,7 @@ fn evicting_the_first_key_for_ever_keeps_overflow_bounded() {
             if round % 500 == 499 {
                 let stats = map.stats();
                 assert!(
-                    stats.overflow <= stats.len / 20 + 16 && stats.bytes <= 4 * bytes,
+                    stats.overflow <= stats.len / 20 + 16 && stats.bytes <= 3 * bytes,
                     "round {round}, from {bytes} bytes: {stats:?}"
                 );
             }

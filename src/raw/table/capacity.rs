@@ -14,6 +14,10 @@ use crate::raw::sizing::{Plan, Shape};
 use crate::raw::table::Table;
 use crate::raw::table::directory::Segments;
 
+/// A table with room for so many times its entries is large enough. With less room, a cache that
+/// evicts its first key keeps its segments full, and its inserts take many times as long.
+const SPARSE_SHARE: usize = 3;
+
 impl<K, V, H: Header> Table<K, V, H> {
     /// Raises the promise to `entries`, or to what a lone segment takes.
     #[inline]
@@ -55,7 +59,9 @@ impl<K, V, H: Header> Table<K, V, H> {
             true => Verdict::Full,
             false => segment.checkup(&()),
         };
-        if verdict == Verdict::Roomy || (verdict == Verdict::Full && self.len < self.promised) {
+        let stays = verdict == Verdict::Roomy || (verdict == Verdict::Full && self.has_room());
+        let segment = &mut self.segments.all_mut()[index];
+        if stays {
             segment.tidy(self.config, NONE_PINNED);
             if verdict == Verdict::Full {
                 self.segments.set_first(index);
@@ -67,6 +73,15 @@ impl<K, V, H: Header> Table<K, V, H> {
         let rebuilt = self.rebuild(index, plan, rehash);
         rebuilt.unwrap_or_else(|error| error.raise());
         true
+    }
+
+    /// Whether the table as a whole is large enough, even if a segment is full.
+    ///
+    /// A cache that evicts its first key crowds one segment after another. If each of those grew,
+    /// its memory would have no bound.
+    fn has_room(&self) -> bool {
+        let limits = self.segments.all().iter().map(Segment::limit);
+        self.len < self.promised || self.len < limits.sum::<usize>() / SPARSE_SHARE
     }
 
     /// An empty table of one segment.
