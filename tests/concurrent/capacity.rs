@@ -15,6 +15,7 @@ use crate::{Map, assert_holds, fill, filled};
 fn keeps_its_size<K: Numbered>(map: &Map<K>, len: u64) -> bool {
     let size = || (map.capacity(), map.stats().slots);
     let reserved = size();
+    assert!(reserved.0 as u64 >= len, "{reserved:?} for {len} entries");
     fill(map, 0..len);
     let full = size();
     for key in 0..3 * len {
@@ -24,13 +25,15 @@ fn keeps_its_size<K: Numbered>(map: &Map<K>, len: u64) -> bool {
     assert_holds(map, 3 * len..4 * len);
     map.clear();
     fill(map, 0..len);
-    reserved.0 as u64 >= len && full == reserved && size() == reserved
+    full == reserved && size() == reserved
 }
 
-/// With about one seed in 1,000, a poor hash swamps a segment, which must then grow. So a second
-/// map may be tried.
+/// With about one seed in 1,000, [`Hashing::HighBits`] swamps a segment, which must then grow. So
+/// that hash alone gets a second map.
 fn assert_never_grows<K: Numbered>(new: impl Fn() -> Map<K>, len: u64, context: &dyn Debug) {
-    let holds = (0..2).any(|_| keeps_its_size(&new(), len));
+    let map = new();
+    let may_retry = *map.hasher() == Hashing::HighBits;
+    let holds = keeps_its_size(&map, len) || (may_retry && keeps_its_size(&new(), len));
     assert!(holds, "{len} entries, {context:?}");
 }
 

@@ -23,7 +23,7 @@ pub(crate) enum Trouble {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Verdict {
     Roomy,
-    /// It should grow, unless its table has promised not to.
+    /// It should grow, unless its table as a whole has room.
     Full,
     /// It must grow even then, because that takes less memory and time than more overflow.
     ///
